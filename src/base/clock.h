@@ -1,0 +1,27 @@
+// Every schedule and timeout is in monotonic microseconds. The wall clock only labels messages.
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+typedef int64_t Micros;
+
+#define MILLISECOND ((Micros)1000)
+#define SECOND (1000 * MILLISECOND)
+#define MINUTE (60 * SECOND)
+#define HOUR (60 * MINUTE)
+// Later than any moment, yet safe to add a duration to.
+#define NEVER (INT64_MAX / 4)
+
+enum { TIMESTAMP_SIZE = 32 };
+
+typedef struct {
+    Micros monotonic;
+    Micros wall; // since 1970, UTC
+} Moment;
+
+Micros clock_now(void);
+Moment clock_moment(void);
+double clock_seconds(Micros duration);
+// "2026-01-31T08:00:00.123Z"
+void clock_format(Micros wall, char text[TIMESTAMP_SIZE]);
