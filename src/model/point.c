@@ -1,0 +1,92 @@
+// What kind of thing a point is.
+#include "model/point.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "base/text.h"
+
+bool point_is_number(const Point *point)
+{
+    return point->type <= TYPE_BCD && !point->labels && !(point->flags & POINT_BOOLEAN);
+}
+
+bool point_is_readable(const Point *point)
+{
+    return point->read.block.command != 0;
+}
+
+bool point_is_writable(const Point *point)
+{
+    return point->write.block.command != 0;
+}
+
+const char *point_type_name(const Point *point)
+{
+    if (point->type == TYPE_ACTION)
+        return "action";
+    if (point->flags & POINT_BOOLEAN)
+        return "boolean";
+    if (point->labels)
+        return "enum";
+    if (!point_is_number(point))
+        return "string";
+    bool fractions =
+        point->type == TYPE_FLOAT || point->places || point->scale.places || point->offset.places;
+    return fractions ? "number" : "integer";
+}
+
+const Place *point_source(const Point *point)
+{
+    return point->source.block.command ? &point->source : &point->read;
+}
+
+Value point_label_value(const Point *point, const Label *label)
+{
+    Value number;
+    if (point->flags & POINT_NUMERIC_LABELS && value_parse_number(label->name, &number))
+        return number;
+    return value_text(label->name);
+}
+
+Value point_parse(const Point *point, const char *text)
+{
+    Value number;
+    bool truth;
+    for (const Label *label = point->labels; label && label->name; label++)
+        if (strcmp(label->name, text) == 0)
+            return point_label_value(point, label);
+    if (point->type > TYPE_BCD)
+        return value_text(text);
+    if (parse_bool(text, &truth))
+        return value_bool(truth);
+    return value_parse_number(text, &number) ? number : value_text(text);
+}
+
+uint64_t point_mask(const Point *point)
+{
+    return point->size >= 8 ? UINT64_MAX : (UINT64_C(1) << 8 * point->size) - 1;
+}
+
+uint64_t point_count_limit(const Point *point)
+{
+    if (point->type == TYPE_BCD)
+        return point->size == 2 ? 9999 : 99999999;
+    return point->type == TYPE_FLOAT ? 0 : point_mask(point);
+}
+
+uint64_t point_count_distance(const Point *point, uint64_t from, uint64_t to)
+{
+    uint64_t limit = point_count_limit(point);
+    if (to >= from)
+        return to - from;
+    return limit ? limit - from + to + 1 : UINT64_MAX;
+}
+
+void point_reorder(const Point *point, const uint8_t *from, uint8_t *to, size_t size)
+{
+    for (size_t i = 0; i < size; i++) {
+        size_t at = point->flags & POINT_SWAP_WORDS ? size - 2 - (i - i % 2) + i % 2 : i;
+        to[i] = from[point->flags & POINT_SWAP_BYTES ? at ^ 1 : at];
+    }
+}

@@ -1,0 +1,106 @@
+// A point is one thing that a device offers: where it lives, and how its bytes become a value.
+#pragma once
+
+#include "base/error.h"
+#include "base/value.h"
+#include "model/block.h"
+
+typedef enum {
+    TYPE_UNSIGNED,
+    TYPE_SIGNED,
+    TYPE_FLOAT,
+    TYPE_BCD,
+    TYPE_STRING,
+    TYPE_HEX,     // text: two digits a byte
+    TYPE_VERSION, // text: 01 30 is "1.30"
+    TYPE_ACTION,  // a write with no value
+} PointType;
+
+enum {
+    POINT_POLLED = 1 << 0,
+    POINT_ADMIN = 1 << 1,    // writing it can cut the device off
+    POINT_DISABLED = 1 << 2, // left out unless the configuration enables it
+    POINT_BOOLEAN = 1 << 3,
+    POINT_INVERTED = 1 << 4,
+    POINT_ONE_BIT = 1 << 5,
+    POINT_SWAP_BYTES = 1 << 6,
+    POINT_SWAP_WORDS = 1 << 7,
+    POINT_RANGED = 1 << 8,
+    POINT_HAS_INVALID = 1 << 9,
+    POINT_NUMERIC_LABELS = 1 << 10, // its labels are numbers, such as baud rates
+    POINT_COUNTER = 1 << 11,
+    POINT_TOTAL = 1 << 12, // the running total of the point before it
+    POINT_CARD = 1 << 13,
+    POINT_LEARNT = 1 << 14, // the device says what it is; see Model.learn
+    POINT_ABSENT = 1 << 15, // a learnt point that the device has not shown
+};
+
+// A list of these ends with a NULL name. A write uses the first code that has the name.
+typedef struct {
+    int64_t code;
+    const char *name;
+    bool alarm;
+} Label;
+
+// A null member is not part of the rule.
+typedef struct {
+    Value above, below, is;
+} AlarmRule;
+
+typedef struct {
+    const char *name;
+    const char *key; // the name before any renaming, under which it is stored
+    const char *unit;
+    Place read, write;
+    // Where a write finds the rest of its frame and is read back, if not at `read`. The write's
+    // image is the part of this one that puts the point at `write.offset`.
+    Place source;
+    PointType type;
+    uint32_t flags;
+    uint16_t size; // bytes
+    uint8_t bit;
+    // value = round(raw x gain) / 10^places x scale + offset, where a gain or scale of 0 is 1.
+    uint8_t places;
+    double gain;
+    Decimal scale, offset;
+    uint32_t min, max; // raw, with POINT_RANGED
+    uint64_t invalid;  // raw bits, with POINT_HAS_INVALID
+    const Label *labels;
+    double deadband;
+    const AlarmRule *alarm;
+} Point;
+
+typedef struct {
+    Value value;
+    uint64_t count;    // of a counter, in raw steps
+    bool unknown_code; // not among the point's labels
+    char text[BLOCK_MAX + 1];
+} Reading;
+
+bool point_is_number(const Point *point);
+bool point_is_readable(const Point *point);
+bool point_is_writable(const Point *point);
+// "boolean", "enum", "integer", "number", "string" or "action"
+const char *point_type_name(const Point *point);
+const Place *point_source(const Point *point);
+Value point_label_value(const Point *point, const Label *label);
+// What a text that someone typed means for this point. The result may borrow `text`.
+Value point_parse(const Point *point, const char *text);
+
+// `field` has `available` bytes. The value may borrow from `reading`.
+void point_decode(const Point *point, const uint8_t *field, size_t available, Reading *reading);
+// The value of a raw whole number.
+Value point_scaled(const Point *point, Decimal raw);
+// The value of a counter or its total, from raw steps.
+Value point_count_value(const Point *point, uint64_t count);
+// The largest count before it wraps to 0, or 0 if it does not wrap.
+uint64_t point_count_limit(const Point *point);
+// How far a counter has to count from one reading to another; UINT64_MAX if it never gets there.
+uint64_t point_count_distance(const Point *point, uint64_t from, uint64_t to);
+// Changes only the point's own bits of `field`. Fails with ERROR_BAD_VALUE.
+bool point_encode(const Point *point, const Value *value, uint8_t *field, Error *error);
+
+// Shared by decoding and encoding.
+uint64_t point_mask(const Point *point);
+// Between wire order and big-endian, in either direction.
+void point_reorder(const Point *point, const uint8_t *from, uint8_t *to, size_t size);

@@ -1,0 +1,179 @@
+// From a wanted value to a point's bytes, refusing whatever would not arrive as it was meant.
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "base/bytes.h"
+#include "base/text.h"
+#include "model/point.h"
+
+#define BAD_VALUE(error, ...) FAIL_AS(error, ERROR_BAD_VALUE, __VA_ARGS__)
+
+static Decimal step_of(const Point *point)
+{
+    Decimal step = decimal_of(1, point->places);
+    if (point->scale.digits && !decimal_multiply(step, point->scale, &step))
+        return point->scale;
+    return step;
+}
+
+static double unscaled(const Point *point, const Value *value)
+{
+    return (value_to_double(value) - decimal_to_double(point->offset)) /
+           decimal_to_double(step_of(point));
+}
+
+static void raw_range(const Point *point, Value *low, Value *high)
+{
+    uint64_t top = point->type == TYPE_SIGNED ? point_mask(point) / 2 : point_count_limit(point);
+    *low = value_decimal(point->type == TYPE_SIGNED ? decimal_make(true, top + 1, 0)
+                                                    : decimal_of(point->min, 0));
+    *high = value_decimal(decimal_make(false, point->flags & POINT_RANGED ? point->max : top, 0));
+}
+
+static bool refuse_range(const Point *point, Error *error)
+{
+    Value low, high;
+    char scratch[2][NUMBER_TEXT_SIZE];
+    raw_range(point, &low, &high);
+    Value ends[] = {point_scaled(point, low.decimal), point_scaled(point, high.decimal)};
+    bool reversed = point->scale.negative;
+    return BAD_VALUE(error, "%s must be from %s to %s", point->name,
+                     value_format(&ends[reversed], scratch[0]),
+                     value_format(&ends[!reversed], scratch[1]));
+}
+
+// A value between two steps is taken only if the nearer one agrees with it in every digit given.
+static bool nearest_step(const Point *point, const Value *value, Decimal *raw, Error *error)
+{
+    double steps = unscaled(point, value), step = fabs(decimal_to_double(step_of(point)));
+    if (!(fabs(steps) < 0x1p53))
+        return refuse_range(point, error);
+    double missed_by = fabs(steps - round(steps));
+    double last_digit = value->kind == VALUE_DECIMAL ? pow(10, -value->decimal.places) : 0;
+    *raw = decimal_of(llround(steps), 0);
+    if (missed_by < 1e-6 || missed_by * step < last_digit / 2)
+        return true;
+    return BAD_VALUE(error, "%s goes in steps of %.10g", point->name, step);
+}
+
+static bool encode_whole(const Point *point, const Value *value, uint64_t *bits, Error *error)
+{
+    Decimal raw;
+    bool exact = value->kind == VALUE_DECIMAL &&
+                 decimal_add(value->decimal, decimal_negate(point->offset), &raw) &&
+                 decimal_divide(raw, step_of(point), &raw);
+    if (!exact && !nearest_step(point, value, &raw, error))
+        return false;
+    Value low, high, steps = value_decimal(raw);
+    raw_range(point, &low, &high);
+    if (value_compare(&steps, &low) < 0 || value_compare(&steps, &high) > 0)
+        return refuse_range(point, error);
+    *bits = raw.negative ? 0 - raw.digits : raw.digits;
+    return true;
+}
+
+static bool encode_float(const Point *point, const Value *value, uint64_t *bits, Error *error)
+{
+    double number = unscaled(point, value);
+    if (!(fabs(number) <= (point->size == sizeof(float) ? 0x1.fffffefp127 : DBL_MAX)))
+        return BAD_VALUE(error, "the number is too large for %s", point->name);
+    if (point->size == sizeof(float)) {
+        float single = (float)fmax(-FLT_MAX, fmin(FLT_MAX, number));
+        uint32_t narrow;
+        memcpy(&narrow, &single, sizeof narrow);
+        *bits = narrow;
+    } else {
+        memcpy(bits, &number, sizeof *bits);
+    }
+    return true;
+}
+
+static bool encode_boolean(const Point *point, const Value *value, uint64_t *bits, Error *error)
+{
+    char scratch[NUMBER_TEXT_SIZE];
+    const char *text = value_format(value, scratch);
+    bool truth = value->kind == VALUE_DECIMAL && strcmp(text, "1") == 0;
+    if (!truth && !(value->kind == VALUE_DECIMAL && strcmp(text, "0") == 0) &&
+        !parse_bool(text, &truth))
+        return BAD_VALUE(error, "%s must be true or false", point->name);
+    *bits = truth != !!(point->flags & POINT_INVERTED);
+    return true;
+}
+
+static bool encode_label(const Point *point, const Value *value, uint64_t *bits, Error *error)
+{
+    char scratch[NUMBER_TEXT_SIZE];
+    const char *text = value->kind != VALUE_BOOL ? value_format(value, scratch)
+                       : value->truth            ? "on"
+                                                 : "off";
+    Buffer choices = {0};
+    const char *listed = "";
+    for (const Label *label = point->labels; label->name; label++) {
+        if (point->flags & POINT_RANGED && label->code > point->max)
+            continue;
+        if (value->kind != VALUE_NULL && strcmp(label->name, text) == 0) {
+            bool flip = point->flags & POINT_INVERTED && (label->code == 0 || label->code == 1);
+            *bits = (uint64_t)label->code ^ flip;
+            buffer_free(&choices);
+            return true;
+        }
+        if (strcmp(listed, label->name) != 0)
+            buffer_add_item(&choices, label->name);
+        listed = label->name;
+    }
+    error_set(error, ERROR_BAD_VALUE, "%s must be one of: %s", point->name, buffer_text(&choices));
+    buffer_free(&choices);
+    return false;
+}
+
+static bool encode_bits(const Point *point, const Value *value, uint64_t *bits, Error *error)
+{
+    if (point->flags & POINT_BOOLEAN)
+        return encode_boolean(point, value, bits, error);
+    if (point->labels)
+        return encode_label(point, value, bits, error);
+    if (point->type == TYPE_HEX) {
+        size_t digits = (size_t)point->size * 2;
+        return (value->kind == VALUE_TEXT && strlen(value->text) == digits &&
+                parse_hex(value->text, digits, bits)) ||
+               BAD_VALUE(error, "%s must be a text of %zu hex digits", point->name, digits);
+    }
+    if (!value_is_number(value))
+        return BAD_VALUE(error, "%s must be a number", point->name);
+    return point->type == TYPE_FLOAT ? encode_float(point, value, bits, error)
+                                     : encode_whole(point, value, bits, error);
+}
+
+static uint64_t to_bcd(uint64_t number)
+{
+    uint64_t bcd = 0;
+    for (unsigned shift = 0; number && shift < 64; number /= 10, shift += 4)
+        bcd |= number % 10 << shift;
+    return bcd;
+}
+
+bool point_encode(const Point *point, const Value *value, uint8_t *field, Error *error)
+{
+    uint8_t bytes[BLOCK_MAX] = {0};
+    uint64_t bits = 0;
+    if (point->type == TYPE_ACTION)
+        return true;
+    if (point->type == TYPE_STRING) {
+        if (value->kind != VALUE_TEXT || strlen(value->text) > point->size)
+            return BAD_VALUE(error, "%s must be a text of at most %u bytes", point->name,
+                             point->size);
+        memcpy(bytes, value->text, strlen(value->text) + 1);
+    } else {
+        if (!encode_bits(point, value, &bits, error))
+            return false;
+        if (point->flags & POINT_ONE_BIT) {
+            point_reorder(point, field, bytes, point->size);
+            bits = (get_be(bytes, point->size) & ~(UINT64_C(1) << point->bit)) | (bits & 1)
+                                                                                     << point->bit;
+        }
+        put_be(bytes, point->size, point->type == TYPE_BCD ? to_bcd(bits) : bits);
+    }
+    point_reorder(point, bytes, field, point->size);
+    return true;
+}
