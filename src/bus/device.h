@@ -1,0 +1,76 @@
+// A device as its bus knows it, and what the bus tells the layers above.
+#pragma once
+
+#include "config/config.h"
+
+typedef struct Device Device;
+
+typedef enum {
+    COUNTER_WILL_BE_SET,
+    COUNTER_SET_SENT,
+    COUNTER_NOT_SET,
+} CounterSetting;
+
+// Points are indexes into the device's `points`.
+typedef struct {
+    // A valid frame arrived. The readings that it holds follow.
+    void (*heard)(Device *device);
+    void (*lost)(Device *device, const char *reason);
+    void (*reading)(Device *device, size_t point, const Reading *reading);
+    // Every polled point has been read, or has failed, since the last call.
+    void (*polled)(Device *device);
+    // A learnt point has changed its kind.
+    void (*reshaped)(Device *device);
+    // Whether a counter's reading is worth a second look.
+    bool (*doubts)(Device *device, size_t point, uint64_t count);
+    // For COUNTER_WILL_BE_SET, true asks the bus to wait for scheduler_resume.
+    bool (*counter_setting)(Device *device, size_t point, CounterSetting step, uint64_t count);
+} Observer;
+
+// Where a device is in its polls; see poll.h.
+typedef struct {
+    const Block *reads;
+    Block *split_reads; // `reads`, once they differ from the profile's
+    size_t read_count, cursor;
+    size_t witness; // the read last answered, or SIZE_MAX
+    bool asking_witness, in_round, answered;
+    bool dead, ever_answered;
+    unsigned attempt, misses;
+    Micros due, grid, backoff;
+    Micros cost, last_cost; // line time of this round and of the last
+} Poll;
+
+// Replies that may still come after their time was up, and would look like the next one.
+typedef struct {
+    unsigned count;
+    bool retry_pending;
+    Block block;
+    Micros until;
+} LateReplies;
+
+struct Device {
+    const DeviceConfig *config;
+    const Observer *observer;
+    void *owner;
+    const Point *points;
+    Point *learnt; // `points`, for a model that learns
+    Poll poll;
+    LateReplies late;
+    Micros heard_at;
+    bool reported_lost;
+    uint64_t last_report, last_oddity; // hashes of images
+};
+
+void device_init(Device *device, const DeviceConfig *config, const Observer *observer, Micros now);
+void device_release(Device *device);
+void device_heard(Device *device, Micros now);
+void device_lost(Device *device, const char *reason);
+// Whether an image that only a weak check vouches for should be read again before it counts.
+bool device_doubts(Device *device, const Block *block, const Incoming *frame);
+void device_learn(Device *device, const Block *block, const Incoming *frame);
+// Gives the observer a reading of each polled point in the block.
+void device_take(Device *device, const Block *block, const Incoming *frame);
+void device_fail(Device *device, const Block *block, const char *cause);
+// False if the place is not in the block.
+bool device_decode(const Point *point, const Place *place, const Block *block,
+                   const Incoming *frame, Reading *reading);

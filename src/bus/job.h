@@ -1,0 +1,51 @@
+// A command on the bus: reads of points, or writes that keep their neighbours and are read back.
+// A write is never sent twice: its first copy may have been applied.
+#pragma once
+
+#include "bus/device.h"
+
+typedef struct {
+    size_t point;
+    Value wanted; // kept
+    Value result; // kept; null with a cause if it could not be read
+    bool done;    // `result` is set
+} JobItem;
+
+typedef enum { STEP_BEGIN, STEP_FETCH, STEP_WRITE, STEP_VERIFY, STEP_READ, STEP_DONE } JobStep;
+
+typedef struct Job {
+    Device *device;
+    bool writes, permanent;
+    bool survey; // reads whatever can be read: only a silent device is an error
+    Micros deadline;
+    JobItem *items;
+    size_t item_count;
+    Error error; // the outcome
+    // Called once, after which the scheduler no longer touches the job.
+    void (*finished)(struct Job *job);
+
+    struct Job *next;
+    JobStep step;
+    size_t cursor; // the first item of the frame in hand
+    unsigned attempt;
+    bool sent, wrote, heard, acknowledged;
+    uint64_t count_before, count_wanted;
+    size_t size;
+    uint8_t image[BLOCK_MAX];
+} Job;
+
+// For those who submit jobs.
+void job_add(Job *job, size_t point, const Value *wanted);
+// Whether the job may write this value to the point, as far as is known without asking the device.
+bool job_check_write(const DeviceConfig *device, const Point *point, const Value *wanted,
+                     Error *error);
+void job_release(Job *job);
+
+// For the scheduler. Beginning a frame returns true if the observer asked to wait.
+bool job_begin_frame(Job *job);
+void job_next_request(const Job *job, Request *request);
+void job_sent(Job *job);
+void job_answered(Job *job, const Block *block, const Incoming *frame);
+void job_unanswered(Job *job, const char *reason);
+// Ends it early, as expired or, if something was written, as a timeout.
+void job_abandon(Job *job, const char *reason);

@@ -1,0 +1,26 @@
+// A byte stream to a bus (a serial port, or a TCP connection either way) that mends itself.
+// Events come from the loop, never from within a call to the link.
+#pragma once
+
+#include "bus/watch.h"
+#include "config/config.h"
+
+typedef struct Link Link;
+
+typedef struct {
+    void *context;
+    void (*up)(void *context);
+    // Not `lasting` while a quick return is to be expected, as when a gateway closes an idle
+    // socket.
+    void (*down)(void *context, const char *reason, bool lasting);
+    void (*bytes)(void *context, const uint8_t *bytes, size_t size);
+} LinkEvents;
+
+Link *link_open(uv_loop_t *loop, const LinkConfig *config, LinkEvents events);
+void link_close(Link *link);
+void link_send(Link *link, const uint8_t *bytes, size_t size);
+void link_discard_unsent(Link *link);
+// Says that this connection has carried a valid frame, so that its end is no sign of trouble.
+void link_proved(Link *link);
+// Makes a new connection, if the link is one that we dial.
+void link_renew(Link *link);

@@ -1,0 +1,37 @@
+// What link.c shares with the three kinds of link.
+#pragma once
+
+#include "base/log.h"
+#include "bus/link.h"
+
+struct Link {
+    uv_loop_t *loop;
+    const LinkConfig *config;
+    LinkEvents events;
+    Timer *timer;
+    Watch *stream;  // while up
+    Watch *pending; // a socket that is connecting or listening
+    struct Lookup *lookup;
+    SocketAddress candidates[4]; // addresses of the host that are still to be tried
+    size_t candidate_count;
+    Micros up_since, backoff;
+    unsigned failures;
+    bool proved;
+    const char *dropping; // why the stream is about to be closed
+    LogLimit refusals;
+};
+
+void link_attach(Link *link, int fd);
+void link_drop(Link *link, const char *reason);
+// Reports a lasting fault, and tries again later.
+void link_fail(Link *link, const char *format, ...) PRINTF_LIKE(2);
+
+// Each runs when the timer fires while the link is down.
+void serial_attempt(Link *link);
+void dial_attempt(Link *link);
+void listen_attempt(Link *link);
+void dial_cancel(Link *link);
+void tune_socket(int fd);
+
+// How long a gateway that dials in may stay away before its devices go offline.
+#define REDIAL_GRACE (2 * SECOND)

@@ -1,0 +1,158 @@
+#include "bus/poll.h"
+
+#include <string.h>
+
+#define FIRST_BACKOFF SECOND
+#define LONGEST_BACKOFF (8 * SECOND)
+enum { MISSES_UNTIL_DEAD = 2 };
+
+// When a read goes unanswered, another one tells a dead device from a register that is never
+// served.
+static size_t witness_of(const Poll *poll)
+{
+    return poll->witness < poll->read_count ? poll->witness : (poll->cursor + 1) % poll->read_count;
+}
+
+static size_t next_index(const Poll *poll)
+{
+    return poll->asking_witness ? witness_of(poll) : poll->cursor;
+}
+
+const Block *poll_next_read(const Device *device)
+{
+    return &device->poll.reads[next_index(&device->poll)];
+}
+
+void poll_sent(Device *device, Micros now)
+{
+    Poll *poll = &device->poll;
+    Micros period = device->config->poll;
+    if (poll->in_round)
+        return;
+    poll->in_round = true;
+    poll->answered = false;
+    poll->cost = 0;
+    // Rounds stay on the grid that began at start-up, so they never drift; missed ones are skipped.
+    if (period && now >= poll->grid)
+        poll->grid += ((now - poll->grid) / period + 1) * period;
+}
+
+static void end_round(Device *device, Micros due)
+{
+    Poll *poll = &device->poll;
+    if (poll->answered)
+        device->observer->polled(device);
+    poll->in_round = poll->asking_witness = false;
+    poll->cursor = poll->attempt = 0;
+    poll->last_cost = poll->cost;
+    poll->due = due;
+}
+
+static void advance(Device *device, Micros now)
+{
+    Poll *poll = &device->poll;
+    poll->attempt = 0;
+    if (++poll->cursor == poll->read_count)
+        end_round(device, device->config->poll ? poll->grid : now);
+}
+
+static bool split_read(Device *device)
+{
+    Poll *poll = &device->poll;
+    Block halves[2];
+    if (!profile_split_read(device->config->profile, &poll->reads[poll->cursor], halves))
+        return false;
+    Block *reads = xcalloc(poll->read_count + 1, sizeof *reads);
+    memcpy(reads, poll->reads, poll->cursor * sizeof *reads);
+    memcpy(reads + poll->cursor, halves, sizeof halves);
+    memcpy(reads + poll->cursor + 2, poll->reads + poll->cursor + 1,
+           (poll->read_count - poll->cursor - 1) * sizeof *reads);
+    free(poll->split_reads);
+    poll->reads = poll->split_reads = reads;
+    poll->read_count++;
+    poll->attempt = 0;
+    return true;
+}
+
+void poll_answered(Device *device, const Incoming *frame, Micros now)
+{
+    Poll *poll = &device->poll;
+    const Block *read = poll_next_read(device);
+    bool was_dead = poll->dead;
+    poll->witness = next_index(poll);
+    poll->answered = true;
+    if (was_dead && poll->cursor > 0) { // a probe of a later read: begin a proper round
+        poll_revive(device, now);
+        return;
+    }
+    poll->dead = false;
+    poll->misses = 0;
+    poll->ever_answered = true;
+    if (frame->answer == ANSWER_GOOD)
+        device_take(device, read, frame);
+    else if (!poll->asking_witness && frame->block_too_wide && split_read(device))
+        return;
+    else if (!poll->asking_witness)
+        device_fail(device, read, frame->refusal);
+    if (poll->asking_witness)
+        device_fail(device, &poll->reads[poll->cursor], "timeout: no reply to this read");
+    poll->asking_witness = false;
+    advance(device, now);
+}
+
+static void declare_dead(Device *device, const char *reason, Micros now)
+{
+    Poll *poll = &device->poll;
+    const Profile *profile = device->config->profile;
+    // Probes take the reads in turn, as some may never be served.
+    size_t next = poll->dead ? poll->cursor + 1 : 0;
+    poll->backoff = poll->dead ? MIN(poll->backoff * 2, LONGEST_BACKOFF) : FIRST_BACKOFF;
+    poll->dead = true;
+    end_round(device, now + poll->backoff);
+    // What returns may be another device, so the reads merge again.
+    poll->reads = profile->reads;
+    poll->read_count = profile->read_count;
+    poll->cursor = next % poll->read_count;
+    poll->witness = SIZE_MAX;
+    if (device->config->offline_after == NEVER)
+        device_lost(device, reason);
+}
+
+void poll_unanswered(Device *device, const char *reason, Micros now)
+{
+    Poll *poll = &device->poll;
+    if (!poll->dead && !poll->asking_witness) {
+        if (poll->attempt++ < device->config->retries)
+            return;
+        poll->attempt = 0;
+        poll->asking_witness = witness_of(poll) != poll->cursor;
+        if (poll->asking_witness)
+            return;
+    }
+    for (size_t i = poll->cursor; poll->answered && i < poll->read_count; i++)
+        device_fail(device, &poll->reads[i], reason);
+    if (++poll->misses >= MISSES_UNTIL_DEAD || !poll->ever_answered)
+        declare_dead(device, reason, now);
+    else // one miss may be noise; do not wait a long period to find out
+        end_round(device, MIN(MAX(poll->grid, now), now + SECOND));
+}
+
+void poll_soon(Device *device, Micros now)
+{
+    Poll *poll = &device->poll;
+    if (poll->due == NEVER)
+        return;
+    poll->in_round = poll->asking_witness = false;
+    poll->cursor = poll->attempt = 0;
+    poll->due = MIN(poll->due, now);
+}
+
+void poll_revive(Device *device, Micros now)
+{
+    Poll *poll = &device->poll;
+    if (poll->dead)
+        poll_soon(device, now);
+    poll->dead = false;
+    poll->misses = 0;
+    poll->ever_answered = true;
+}

@@ -1,0 +1,102 @@
+#include "bus/reports.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "bus/poll.h"
+#include "codec/sunpn.h"
+
+Device *reports_sender(Scheduler *scheduler, const Incoming *frame, const uint32_t *node)
+{
+    Device *bare = NULL;
+    for (Device *device = scheduler->devices;
+         device < scheduler->devices + scheduler->config->device_count; device++) {
+        const Station *station = &device->config->station;
+        if (station->driver != frame->driver || station->address != frame->address ||
+            layout_product(device->config->profile->layout) != frame->block.product)
+            continue;
+        if (node ? station->via_driver && station->via_address == *node : !station->via_driver)
+            return device;
+        bare = node ? NULL : device; // its node may not add the source address
+    }
+    return bare;
+}
+
+static const Block *reported_block(const Point *points, size_t count, const Incoming *frame)
+{
+    for (size_t i = 0; i < count; i++)
+        if (points[i].flags & POINT_POLLED && block_equal(&points[i].read.block, &frame->block))
+            return &points[i].read.block;
+    return NULL;
+}
+
+static const Model *model_of_report(const Incoming *frame)
+{
+    for (const Model *const *model = models; *model; model++) {
+        const Layout *layout = model_layout(*model, frame->driver->family);
+        if (layout && reported_block(layout->points, layout->point_count, frame))
+            return *model;
+    }
+    return NULL;
+}
+
+void reports_note_stranger(Scheduler *scheduler, const Incoming *frame, const uint32_t *node)
+{
+    const Model *model = frame->role == ROLE_REPORT ? model_of_report(frame) : NULL;
+    if (!model || scheduler->stranger_count == MAX_STRANGERS)
+        return;
+    for (size_t i = 0; i < scheduler->stranger_count; i++)
+        if (scheduler->strangers[i] == frame->address)
+            return;
+    scheduler->strangers[scheduler->stranger_count++] = frame->address;
+    char address[ADDRESS_TEXT_SIZE];
+    Buffer more = {0};
+    address_text(frame->driver, frame->address, address);
+    if (frame->driver->family == FAMILY_SUNPN && frame->host != SUNPN_DEFAULT_HOST)
+        buffer_printf(&more, ", host_address: %u", frame->host);
+    if (node)
+        buffer_printf(&more, ", via: %08X", *node);
+    log_line(LEVEL_WARNING,
+             "bus %s: a report from address %s, which is not configured; to use it, add: "
+             "- {name: %s-%s, model: %s, protocol: %s, address: %s%s, poll: never}",
+             scheduler->config->name, address, model->name, address, model->name,
+             frame->driver->name, address, buffer_text(&more));
+    buffer_free(&more);
+}
+
+static void queue_acknowledgement(Scheduler *scheduler, const Device *device, const Incoming *frame)
+{
+    uint8_t ack[FRAME_MAX];
+    Station station = device->config->station;
+    if (frame->host != SUNPN_EVERY_ADDRESS)
+        station.host = frame->host; // an alarm counts whichever host it was meant for
+    size_t size = station_acknowledge(&station, frame, ack);
+    if (!size || scheduler->ack_count == MAX_WAITING_ACKS) // the device will report again
+        return;
+    memcpy(scheduler->acks[scheduler->ack_count].bytes, ack, size);
+    scheduler->acks[scheduler->ack_count++].size = size;
+}
+
+void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *node, Micros now)
+{
+    Device *device = reports_sender(scheduler, frame, node);
+    const Block *block =
+        device ? reported_block(device->points, device->config->profile->point_count, frame) : NULL;
+    if (!block) {
+        scheduler->stats.stray_frames++;
+        if (!device)
+            reports_note_stranger(scheduler, frame, node);
+        return;
+    }
+    queue_acknowledgement(scheduler, device, frame);
+    // A report that is sent again may be older than a poll that came between.
+    uint64_t content = hash_bytes(HASH_START, frame->image, frame->size);
+    bool repeat = frame->resent && content == device->last_report && !device->reported_lost;
+    device->last_report = content;
+    device_heard(device, now);
+    poll_revive(device, now);
+    if (repeat)
+        return;
+    device_take(device, block, frame);
+    device->observer->polled(device);
+}

@@ -1,0 +1,10 @@
+// Frames that devices send unasked.
+#pragma once
+
+#include "bus/scheduler.h"
+
+// `node` is the address of the node that the frame came through, or NULL.
+Device *reports_sender(Scheduler *scheduler, const Incoming *frame, const uint32_t *node);
+void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *node, Micros now);
+// Logs, once, how to add the device that sent a report.
+void reports_note_stranger(Scheduler *scheduler, const Incoming *frame, const uint32_t *node);

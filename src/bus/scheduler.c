@@ -1,0 +1,274 @@
+#include "bus/scheduler.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "bus/exchange.h"
+#include "bus/poll.h"
+#include "bus/probes.h"
+#include "bus/timing.h"
+
+// After this long, a stream of commands takes turns with the polls.
+#define LONGEST_POLL_WAIT (500 * MILLISECOND)
+// A line that is never quiet is used all the same.
+#define LONGEST_QUIET_WAIT (250 * MILLISECOND)
+// An acknowledgement lets an awaited reply go first, if that comes this soon.
+#define ACK_COURTESY (30 * MILLISECOND)
+#define LONGEST_HOLD (500 * MILLISECOND)
+#define LOAD_WINDOW (5 * SECOND)
+
+void scheduler_init(Scheduler *scheduler, const BusConfig *config, Line line,
+                    const Observer *observer, Micros now)
+{
+    *scheduler = (Scheduler){.config = config,
+                             .line = line,
+                             .silence = bus_silence(config),
+                             .stats.load_window_start = now};
+    scheduler->devices = xcalloc(config->device_count, sizeof(Device));
+    for (size_t i = 0; i < config->device_count; i++)
+        device_init(&scheduler->devices[i], &config->devices[i], observer, now);
+    exchange_init(scheduler);
+}
+
+static void finish_job(Scheduler *scheduler, Job **link, Micros now)
+{
+    Job *job = *link;
+    if (link == &scheduler->jobs) {
+        scheduler->held_until = 0;
+        scheduler->polls_turn =
+            scheduler->jobs_began && now - scheduler->jobs_began >= LONGEST_POLL_WAIT;
+    }
+    *link = job->next;
+    scheduler->job_count--;
+    if (job->wrote && !job->device->poll.dead && !job->device->poll.in_round)
+        poll_soon(job->device, now); // so that the state shows the change
+    job->finished(job);
+}
+
+void scheduler_release(Scheduler *scheduler, const char *reason)
+{
+    if (scheduler->exchange.open && scheduler->exchange.job && scheduler->exchange.request.write)
+        job_unanswered(scheduler->exchange.job, reason);
+    while (scheduler->jobs) {
+        if (scheduler->jobs->step != STEP_DONE)
+            job_abandon(scheduler->jobs, reason);
+        finish_job(scheduler, &scheduler->jobs, 0);
+    }
+    for (size_t i = 0; i < scheduler->config->device_count; i++)
+        device_release(&scheduler->devices[i]);
+    free(scheduler->devices);
+    free(scheduler->tunnel);
+}
+
+bool scheduler_submit(Scheduler *scheduler, Job *job)
+{
+    if (scheduler->job_count == MAX_WAITING_JOBS)
+        return FAIL_AS(&job->error, ERROR_BUSY, "%d commands are already waiting for bus %s",
+                       MAX_WAITING_JOBS, scheduler->config->name);
+    Job **link = &scheduler->jobs;
+    while (*link)
+        link = &(*link)->next;
+    *link = job;
+    scheduler->job_count++;
+    return true;
+}
+
+void scheduler_resume(Scheduler *scheduler)
+{
+    scheduler->held_until = 0;
+}
+
+// Removes the jobs that are done or too late. Returns the next deadline.
+static Micros sweep_jobs(Scheduler *scheduler, Micros now)
+{
+    Micros next = NEVER;
+    for (Job **link = &scheduler->jobs; *link;) {
+        Job *job = *link;
+        // A write that has been sent is read back even if that runs over.
+        bool busy = (scheduler->exchange.open && scheduler->exchange.job == job) ||
+                    (job->step == STEP_VERIFY && scheduler->link_up);
+        if (job->step != STEP_DONE && !busy && now >= job->deadline)
+            job_abandon(job, scheduler->link_up ? "its time ran out while it waited for the bus"
+                                                : "the link is down");
+        if (job->step == STEP_DONE) {
+            finish_job(scheduler, link, now);
+            continue;
+        }
+        next = busy ? next : MIN(next, job->deadline);
+        link = &job->next;
+    }
+    return next;
+}
+
+static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
+{
+    Micros next = NEVER;
+    for (Device *device = scheduler->devices;
+         device < scheduler->devices + scheduler->config->device_count; device++) {
+        Micros limit = device->heard_at + device->config->offline_after;
+        if (now >= limit)
+            device_lost(device, "timeout: nothing heard for longer than offline_after");
+        else
+            next = MIN(next, limit);
+    }
+    return next;
+}
+
+// When the line will have been quiet long enough for us to send.
+static Micros quiet_at(Scheduler *scheduler, Micros extra, Micros now)
+{
+    const LinkConfig *link = &scheduler->config->link;
+    Micros silence =
+        scheduler->receiver.size ? MAX(scheduler->silence, rtu_silence(link)) : scheduler->silence;
+    Micros at = scheduler->quiet_since + silence + extra;
+    if (at > now && !scheduler->waiting_for_quiet_since)
+        scheduler->waiting_for_quiet_since = at;
+    return at > now ? MIN(at, scheduler->waiting_for_quiet_since + LONGEST_QUIET_WAIT +
+                                  wire_time(link, FRAME_MAX))
+                    : at;
+}
+
+// Returns when the next one can go, or NEVER if none is left.
+static Micros send_acks(Scheduler *scheduler, Micros now)
+{
+    while (scheduler->ack_count) {
+        Micros at = quiet_at(scheduler, scheduler->exchange.open ? ACK_COURTESY : 0, now);
+        if (at > now)
+            return at;
+        exchange_transmit(scheduler, ECHO_OF_ACK, scheduler->acks[0].bytes, scheduler->acks[0].size,
+                          now);
+        memmove(scheduler->acks, scheduler->acks + 1,
+                --scheduler->ack_count * sizeof scheduler->acks[0]);
+    }
+    return NEVER;
+}
+
+// The device whose poll has waited longest, and the moment from which it can go.
+static Device *choose_poll(Scheduler *scheduler, Micros *ready)
+{
+    Device *chosen = NULL;
+    *ready = NEVER;
+    for (Device *device = scheduler->devices;
+         device < scheduler->devices + scheduler->config->device_count; device++) {
+        Micros at = device->poll.due;
+        if (at > *ready || at == NEVER)
+            continue;
+        if (device->poll.dead)
+            at = MAX(at, scheduler->next_probe);
+        at = MAX(at, exchange_safe_from(device, poll_next_read(device)));
+        if (at < *ready || (at == *ready && chosen && device->poll.due < chosen->poll.due)) {
+            chosen = device;
+            *ready = at;
+        }
+    }
+    return chosen;
+}
+
+static Micros start_job(Scheduler *scheduler, Job *job, Micros now)
+{
+    if (!scheduler->jobs_began)
+        scheduler->jobs_began = now;
+    if (job->step == STEP_BEGIN && job_begin_frame(job))
+        scheduler->held_until = now + LONGEST_HOLD;
+    if (job->step == STEP_DONE)
+        return now;
+    job_next_request(job, &scheduler->exchange.request);
+    Micros at = MAX(scheduler->held_until,
+                    exchange_safe_from(job->device, &scheduler->exchange.request.block));
+    at = at > now ? at : quiet_at(scheduler, 0, now);
+    if (at > now)
+        return at;
+    exchange_open(scheduler, job->device, job, now);
+    return scheduler->exchange.deadline;
+}
+
+static Micros start_next(Scheduler *scheduler, Micros now)
+{
+    Micros at;
+    Job *job = scheduler->jobs;
+    Device *device = job && !scheduler->polls_turn ? NULL : choose_poll(scheduler, &at);
+    if (job && (!device || at > now)) {
+        scheduler->polls_turn = false;
+        return start_job(scheduler, job, now);
+    }
+    if (!job)
+        scheduler->jobs_began = 0;
+    if (!device)
+        return NEVER;
+    at = at > now ? at : quiet_at(scheduler, 0, now);
+    if (at > now)
+        return at;
+    Request *request = &scheduler->exchange.request;
+    request->block = *poll_next_read(device);
+    request->write = false;
+    request->attempt = (uint8_t)device->poll.attempt;
+    scheduler->polls_turn = false;
+    exchange_open(scheduler, device, NULL, now);
+    return scheduler->exchange.deadline;
+}
+
+static void measure_load(BusStats *stats, Micros now)
+{
+    Micros elapsed = now - stats->load_window_start;
+    if (elapsed < LOAD_WINDOW)
+        return;
+    stats->load = MIN(1.0, (double)(stats->busy - stats->busy_at_window_start) / (double)elapsed);
+    stats->load_window_start = now;
+    stats->busy_at_window_start = stats->busy;
+}
+
+Micros scheduler_run(Scheduler *scheduler, Micros now)
+{
+    Exchange *exchange = &scheduler->exchange;
+    if (exchange->open && now >= exchange->deadline)
+        exchange_expire(scheduler, now);
+    measure_load(&scheduler->stats, now);
+    Micros next = sweep_jobs(scheduler, now), other = watch_silent_devices(scheduler, now);
+    next = MIN(next, other);
+    if (!scheduler->link_up)
+        return next;
+    other = send_acks(scheduler, now);
+    if (exchange->open)
+        other = MIN(other, exchange->deadline);
+    else if (other == NEVER)
+        other = start_next(scheduler, now);
+    return MIN(next, other);
+}
+
+void scheduler_link_up(Scheduler *scheduler, Micros now)
+{
+    scheduler->link_up = true;
+    scheduler->quiet_since = now;
+    probes_link_opened(scheduler, now);
+    for (size_t i = 0; i < scheduler->config->device_count; i++)
+        if (scheduler->devices[i].reported_lost && !scheduler->devices[i].poll.dead)
+            poll_soon(&scheduler->devices[i], now);
+}
+
+void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting, Micros now)
+{
+    scheduler->link_up = false;
+    scheduler->ack_count = 0;
+    exchange_interrupt(scheduler, reason, now);
+    if (!lasting)
+        return;
+    scheduler->stats.load = 0;
+    snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s", reason);
+    for (size_t i = 0; i < scheduler->config->device_count; i++)
+        device_lost(&scheduler->devices[i], reason);
+}
+
+uint64_t scheduler_damaged_frames(const Scheduler *scheduler)
+{
+    return scheduler->receiver.damaged_frames +
+           (scheduler->tunnel ? scheduler->tunnel->damaged_frames : 0);
+}
+
+Micros scheduler_round_time(const Scheduler *scheduler)
+{
+    Micros total = 0;
+    for (size_t i = 0; i < scheduler->config->device_count; i++)
+        if (!scheduler->devices[i].reported_lost)
+            total += scheduler->devices[i].poll.last_cost;
+    return total;
+}

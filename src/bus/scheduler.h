@@ -1,0 +1,86 @@
+// Decides what goes on one bus and when: one open request, commands before polls.
+// It does no I/O and takes the time as an argument. After any other call, call scheduler_run.
+#pragma once
+
+#include "base/log.h"
+#include "bus/job.h"
+#include "bus/receiver.h"
+
+enum { MAX_WAITING_JOBS = 256, MAX_WAITING_ACKS = 8, MAX_STRANGERS = 64 };
+
+typedef struct {
+    void *context;
+    void (*send)(void *context, const uint8_t *bytes, size_t size);
+    // A write has timed out: if any of it is still in our buffers, it must not leave later.
+    void (*discard_unsent)(void *context);
+    // No device answers any more: a new connection may help.
+    void (*fell_silent)(void *context);
+    bool trace;
+} Line;
+
+typedef struct {
+    bool open;
+    bool confirming;  // repeats a read whose answer was doubted
+    bool interrupted; // the last one ended because the link closed
+    Device *device;
+    Job *job; // NULL for a poll
+    Micros sent_at, deadline;
+    Micros allowance; // from sending to the first deadline
+    Request request;
+} Exchange;
+
+typedef struct {
+    uint64_t requests, timeouts, stray_frames, valid_frames;
+    Micros busy;
+    Micros load_window_start, busy_at_window_start;
+    double load; // of the last whole window
+    char last_error[200];
+} BusStats;
+
+typedef struct {
+    const BusConfig *config;
+    Line line;
+    Device *devices;
+    bool link_up;
+    Exchange exchange;
+    Receiver receiver;
+    Receiver *tunnel; // for devices behind nodes, if there are any
+    uint32_t tunnel_node;
+
+    Micros silence, quiet_since, waiting_for_quiet_since;
+    Micros next_probe;
+    Micros last_valid, silence_allowed;
+
+    Job *jobs;
+    size_t job_count;
+    Micros held_until; // the first job waits for scheduler_resume
+    Micros jobs_began; // since when jobs have kept the polls waiting
+    bool polls_turn;
+
+    struct {
+        size_t size;
+        uint8_t bytes[32];
+    } acks[MAX_WAITING_ACKS];
+    size_t ack_count;
+    uint32_t strangers[MAX_STRANGERS]; // unconfigured addresses already logged
+    size_t stranger_count;
+    BusStats stats;
+} Scheduler;
+
+void scheduler_init(Scheduler *scheduler, const BusConfig *config, Line line,
+                    const Observer *observer, Micros now);
+// Finishes the waiting jobs, with `reason`.
+void scheduler_release(Scheduler *scheduler, const char *reason);
+// Does what is due, and returns when to call it again.
+Micros scheduler_run(Scheduler *scheduler, Micros now);
+// At most RECEIVER_CHUNK bytes.
+void scheduler_receive(Scheduler *scheduler, const uint8_t *bytes, size_t size, Micros now);
+void scheduler_link_up(Scheduler *scheduler, Micros now);
+// Devices stay online through a break that is not `lasting`.
+void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting, Micros now);
+// Fails with ERROR_BUSY, in the job's error.
+bool scheduler_submit(Scheduler *scheduler, Job *job);
+void scheduler_resume(Scheduler *scheduler);
+uint64_t scheduler_damaged_frames(const Scheduler *scheduler);
+// The line time that the last poll of each answering device took.
+Micros scheduler_round_time(const Scheduler *scheduler);

@@ -1,0 +1,152 @@
+#include "state/memo.h"
+
+#include <string.h>
+
+#include "base/json.h"
+#include "base/json_parse.h"
+#include "base/text.h"
+
+// Names the counter in the field, so that a new address or register is not taken for a jump.
+static uint64_t counter_source(const State *state, const Point *point)
+{
+    const Station *station = &state->config->station;
+    Buffer text = {0};
+    buffer_printf(&text, "%u %u %u %u %u %u %d %d", station->address, station->via_address,
+                  point->read.block.command, point->read.block.index, point->read.offset,
+                  point->size, !!(point->flags & POINT_SWAP_BYTES),
+                  !!(point->flags & POINT_SWAP_WORDS));
+    uint64_t hash = hash_text(HASH_START, text.data) >> 32;
+    buffer_free(&text);
+    return hash;
+}
+
+static void write_memory(const State *state, const Point *point, const Memory *memory, Buffer *out)
+{
+    const Counter *counter = &memory->counter;
+    json_begin(out, point->key);
+    if (counter->started) {
+        json_count(out, "last", counter->last);
+        json_count(out, point->type == TYPE_FLOAT ? "total_millionths" : "total", counter->total);
+        json_count(out, "source", counter->rebase ? 0 : counter_source(state, point));
+        if (counter->expected)
+            json_count(out, "expected", counter->expected_count);
+    }
+    if (memory->card)
+        json_count(out, "card", memory->card);
+    if (memory->alarm.cause != ALARM_NONE) {
+        json_begin(out, "alarm");
+        json_text(out, "point", memory->alarm.point_name);
+        json_count(out, "cause", memory->alarm.cause);
+        json_value(out, "value", &memory->alarm.value);
+        json_count(out, "since", (uint64_t)memory->alarm.since.wall);
+        json_end(out);
+    }
+    json_end(out);
+}
+
+static void write_members(const State *state, Buffer *out)
+{
+    json_count(out, "state_seq", state->state_seq);
+    json_count(out, "event_seq", state->event_seq);
+    if (state->offline_announced)
+        json_bool(out, "offline", true);
+    json_begin(out, "points");
+    buffer_add(out, buffer_text(&state->unused_memories));
+    for (size_t i = 0; i < state->config->profile->point_count; i++) {
+        const Memory *memory = state->values[i].memory;
+        if (memory &&
+            (memory->counter.started || memory->card || memory->alarm.cause != ALARM_NONE))
+            write_memory(state, &state->points[i], memory, out);
+    }
+    json_end(out);
+}
+
+void memo_write(const State *state, Buffer *out)
+{
+    json_begin(out, NULL);
+    write_members(state, out);
+    json_end(out);
+}
+
+#define RETIRED_MARK "{\"retired\":true"
+
+void memo_write_retired(const State *state, Buffer *out)
+{
+    buffer_add(out, RETIRED_MARK);
+    write_members(state, out);
+    json_end(out);
+}
+
+bool memo_is_retired(const char *memo)
+{
+    return strncmp(memo, RETIRED_MARK, strlen(RETIRED_MARK)) == 0;
+}
+
+static void restore_counter(const State *state, const Point *point, const cJSON *saved,
+                            Counter *counter)
+{
+    const char *total = point->type == TYPE_FLOAT ? "total_millionths" : "total";
+    counter->started = json_member(saved, total) != NULL;
+    counter->total = json_member_count(saved, total);
+    counter->last = json_member_count(saved, "last");
+    counter->rebase = json_member_count(saved, "source") != counter_source(state, point);
+    // Whether the write left before we stopped, only the next reading can tell.
+    counter->armed = counter->expected = json_member(saved, "expected") != NULL;
+    counter->expected_count = json_member_count(saved, "expected");
+}
+
+static void restore_alarm(State *state, const Point *point, Memory *memory, const cJSON *saved,
+                          Moment now)
+{
+    Value value = json_to_value(json_member(saved, "value"));
+    Alarm alarm = {.cause = (AlarmCause)MIN(json_member_count(saved, "cause"), ALARM_VALUE),
+                   .point_name = xstrdup(json_member_text(saved, "point")),
+                   .since.wall = (Micros)(json_member_count(saved, "since") & INT64_MAX)};
+    value_keep(&alarm.value, &value);
+    if (memory && alarm_possible(point) && strcmp(alarm.point_name, point->name) == 0)
+        memory->alarm = alarm;
+    else
+        state_clear_alarm(state, &alarm, NULL, now);
+}
+
+// A total is not forgotten because its point is switched off for a while.
+static void keep_unused(State *state, cJSON *saved)
+{
+    cJSON_DeleteItemFromObjectCaseSensitive(saved, "alarm");
+    if (!json_member(saved, "last"))
+        return;
+    char *text = xchecked(cJSON_PrintUnformatted(saved));
+    json_raw(&state->unused_memories, saved->string, text);
+    cJSON_free(text);
+}
+
+static void restore_point(State *state, cJSON *saved, Moment now)
+{
+    const Point *point = NULL;
+    Memory *memory = NULL;
+    for (size_t i = 0; i < state->config->profile->point_count && !memory; i++) {
+        point = &state->points[i];
+        memory = strcmp(point->key, saved->string) == 0 ? state->values[i].memory : NULL;
+    }
+    if (json_member(saved, "alarm"))
+        restore_alarm(state, point, memory, json_member(saved, "alarm"), now);
+    if (!memory) {
+        keep_unused(state, saved);
+        return;
+    }
+    memory->card = json_member_count(saved, "card");
+    restore_counter(state, point, saved, &memory->counter);
+}
+
+void memo_restore(State *state, const char *memo, Moment now)
+{
+    Error error;
+    cJSON *root = json_parse(memo, strlen(memo), &error);
+    const cJSON *points = json_member(root, "points");
+    state->state_seq = json_member_count(root, "state_seq");
+    state->event_seq = json_member_count(root, "event_seq");
+    state->offline_announced = cJSON_IsTrue(json_member(root, "offline"));
+    for (cJSON *saved = cJSON_IsObject(points) ? points->child : NULL; saved; saved = saved->next)
+        restore_point(state, saved, now);
+    cJSON_Delete(root);
+}

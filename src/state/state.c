@@ -1,0 +1,175 @@
+#include "state/state.h"
+
+#include <math.h>
+#include <string.h>
+
+void state_init(State *state, const DeviceConfig *config, const Point *points,
+                const StateSink *sink)
+{
+    *state = (State){.config = config, .points = points, .sink = sink, .changed = true};
+    state->values = xcalloc(config->profile->point_count, sizeof *state->values);
+    for (size_t i = 0; i < config->profile->point_count; i++)
+        if (points[i].flags & (POINT_COUNTER | POINT_CARD) || alarm_possible(&points[i]))
+            state->values[i].memory = xcalloc(1, sizeof(Memory));
+}
+
+void state_release(State *state)
+{
+    for (size_t i = 0; i < state->config->profile->point_count; i++) {
+        value_release(&state->values[i].value);
+        if (state->values[i].memory)
+            alarm_release(&state->values[i].memory->alarm);
+        free(state->values[i].memory);
+    }
+    free(state->values);
+    free(state->offline_reason);
+    buffer_free(&state->unused_memories);
+}
+
+static void emit(State *state, Event event)
+{
+    event.seq = ++state->event_seq;
+    state->changed = true;
+    state->sink->event(state, &event);
+    state->sink->memo_changed(state);
+}
+
+static void emit_for_point(State *state, const char *type, const char *point, const Value *value,
+                           const Value *previous)
+{
+    emit(state, (Event){.type = type,
+                        .at = state->frame_at.wall,
+                        .point = point,
+                        .value = value,
+                        .previous = previous,
+                        .duration = -1});
+}
+
+static void set_presence(State *state, Presence presence, const char *reason, Moment now)
+{
+    free(state->offline_reason);
+    state->offline_reason = reason ? xstrdup(reason) : NULL;
+    state->presence = presence;
+    state->status_at = now.wall;
+    state->changed = true;
+    state->sink->status(state);
+}
+
+void state_heard(State *state, Moment now)
+{
+    state->frame_at = now;
+    if (state->presence == PRESENCE_ONLINE)
+        return;
+    set_presence(state, PRESENCE_ONLINE, NULL, now);
+    if (state->offline_announced) {
+        state->offline_announced = false;
+        emit(state, (Event){.type = "online", .at = now.wall, .duration = -1});
+    }
+}
+
+void state_lost(State *state, const char *reason, bool announce, Moment now)
+{
+    if (state->presence != PRESENCE_OFFLINE || strcmp(reason, state->offline_reason) != 0)
+        set_presence(state, PRESENCE_OFFLINE, reason, now);
+    if (announce && !state->offline_announced) {
+        state->offline_announced = true;
+        emit(state, (Event){.type = "offline", .at = now.wall, .reason = reason, .duration = -1});
+    }
+}
+
+void state_clear_alarm(State *state, Alarm *alarm, const Value *value, Moment now)
+{
+    emit(state, (Event){.type = "clear",
+                        .at = now.wall,
+                        .point = alarm->point_name,
+                        .value = value,
+                        .reason = value ? NULL : "no longer configured",
+                        .duration = alarm_age(alarm, now)});
+    alarm_release(alarm);
+}
+
+static void watch_alarm(State *state, const Point *point, Alarm *alarm, const Reading *reading)
+{
+    Value value;
+    AlarmCause cause = alarm_judge(point, reading, &value);
+    if (cause == ALARM_UNDECIDED ||
+        (cause == alarm->cause && (cause != ALARM_VALUE || value_equal(&value, &alarm->value))))
+        return;
+    // One fault that turns into another ends the first alarm, so that alarms and clears alternate.
+    if (alarm->cause != ALARM_NONE)
+        state_clear_alarm(state, alarm, &value, state->frame_at);
+    if (cause == ALARM_NONE)
+        return;
+    *alarm = (Alarm){.cause = cause, .point_name = xstrdup(point->name), .since = state->frame_at};
+    value_keep(&alarm->value, &value);
+    emit_for_point(state, "alarm", point->name, &value, NULL);
+}
+
+static void store_value(State *state, const Point *point, PointState *known, const Value *value)
+{
+    if (value_equal(&known->value, value))
+        return;
+    if (point->deadband > 0 && value_is_number(value) && value_is_number(&known->value))
+        state->changed |=
+            fabs(value_to_double(value) - known->published) >= point->deadband * (1 - 1e-9);
+    else
+        state->changed = true;
+    value_keep(&known->value, value);
+}
+
+static void count(State *state, size_t index, Counter *counter, const Reading *reading)
+{
+    const Point *point = &state->points[index];
+    if (reading->value.kind != VALUE_NULL) {
+        Counter before = *counter;
+        if (counter_update(counter, point, reading->count)) {
+            Value previous = point_count_value(point, before.last);
+            emit_for_point(state, "counter_reset", point->name, &reading->value, &previous);
+        }
+        if (before.last != counter->last || !before.started || before.rebase || before.armed)
+            state->sink->memo_changed(state);
+    }
+    if (index + 1 < state->config->profile->point_count && point[1].flags & POINT_TOTAL) {
+        Reading total = {.value = reading->value.kind == VALUE_NULL
+                                      ? reading->value
+                                      : point_count_value(point + 1, counter->total)};
+        state_read(state, index + 1, &total);
+    }
+}
+
+void state_read(State *state, size_t index, const Reading *reading)
+{
+    const Point *point = &state->points[index];
+    Memory *memory = state->values[index].memory;
+    store_value(state, point, &state->values[index], &reading->value);
+    if (!memory)
+        return;
+    if (point->flags & POINT_COUNTER)
+        count(state, index, &memory->counter, reading);
+    if (point->flags & POINT_CARD && reading->value.kind != VALUE_NULL &&
+        reading->count != memory->card) {
+        memory->card = reading->count;
+        state->sink->memo_changed(state);
+        if (memory->card)
+            emit_for_point(state, "card", point->name, &reading->value, NULL);
+    }
+    watch_alarm(state, point, &memory->alarm, reading);
+}
+
+void state_settle(State *state)
+{
+    const DeviceConfig *config = state->config;
+    // Polls jitter, so the one that falls nearest to the heartbeat carries it.
+    Micros slack = config->poll == NEVER ? 0 : config->poll / 2;
+    if (!state->changed &&
+        state->frame_at.monotonic - state->published_at + slack < config->heartbeat)
+        return;
+    for (size_t i = 0; i < config->profile->point_count; i++)
+        if (state->points[i].deadband > 0 && value_is_number(&state->values[i].value))
+            state->values[i].published = value_to_double(&state->values[i].value);
+    state->changed = false;
+    state->published_at = state->frame_at.monotonic;
+    state->state_seq++;
+    state->sink->values(state);
+    state->sink->memo_changed(state);
+}

@@ -1,0 +1,68 @@
+// What is known of one device, and the messages that its changes call for.
+#pragma once
+
+#include "config/config.h"
+#include "state/alarm.h"
+#include "state/counter.h"
+
+typedef struct State State;
+
+typedef struct {
+    const char *type;
+    uint64_t seq;
+    Micros at;                     // wall clock
+    const char *point, *reason;    // either may be NULL
+    const Value *value, *previous; // either may be NULL
+    Micros duration;               // negative if there is none
+} Event;
+
+typedef struct {
+    void (*event)(State *state, const Event *event);
+    void (*values)(State *state);
+    void (*status)(State *state);
+    // What memo_write gives has changed.
+    void (*memo_changed)(State *state);
+} StateSink;
+
+// What a point must remember across a restart.
+typedef struct {
+    Counter counter;
+    Alarm alarm;
+    uint64_t card;
+} Memory;
+
+typedef struct {
+    Value value;      // kept
+    double published; // for the deadband
+    Memory *memory;   // only for counters, cards and alarms
+} PointState;
+
+typedef enum { PRESENCE_UNKNOWN, PRESENCE_ONLINE, PRESENCE_OFFLINE } Presence;
+
+struct State {
+    const DeviceConfig *config;
+    const Point *points;
+    const StateSink *sink;
+    PointState *values;
+    uint64_t state_seq, event_seq;
+    Presence presence;
+    bool offline_announced; // an `offline` event awaits its `online`
+    char *offline_reason;
+    Micros status_at; // wall clock
+    Moment frame_at;
+    Micros published_at;
+    bool changed;
+    Buffer unused_memories; // of points that are not configured now, as JSON members
+};
+
+void state_init(State *state, const DeviceConfig *config, const Point *points,
+                const StateSink *sink);
+void state_release(State *state);
+void state_heard(State *state, Moment now);
+// With no `announce`, the status changes and there is no event.
+void state_lost(State *state, const char *reason, bool announce, Moment now);
+void state_read(State *state, size_t point, const Reading *reading);
+// Publishes the values if they have changed or the heartbeat is due.
+void state_settle(State *state);
+// Ends an alarm with a `clear` event. `value` is NULL if the point is no longer watched.
+void state_clear_alarm(State *state, Alarm *alarm, const Value *value, Moment now);
