@@ -1,0 +1,15 @@
+// The JSON that is published. docs/mqtt.md and schemas/ describe it.
+#pragma once
+
+#include "state/state.h"
+#include "store/database.h"
+
+// `dropped` is NULL for the message that says we are offline.
+Message *payload_node_status(const char *prefix, const Dropped *dropped);
+void payload_status(const State *state, Buffer *out);
+void payload_info(const State *state, Buffer *out);
+void payload_state(const State *state, Buffer *out);
+void payload_event(const State *state, const Event *event, Buffer *out);
+void payload_add_tags(const DeviceConfig *device, Buffer *out);
+// Whether the point is part of the device's state.
+bool payload_shows(const Point *point);

@@ -1,0 +1,115 @@
+#include "mqtt/sender.h"
+
+// A broker that objects to a message closes at once.
+#define PROMPT_CLOSE SECOND
+
+static void settle(Sender *sender, const Message *message, const char *refusal)
+{
+    if (refusal && log_allowed(&sender->refusals, "refused messages"))
+        log_line(LEVEL_ERROR, "the broker refused a message for %s, which is dropped: %s",
+                 message->topic, refusal);
+    // An announcement comes again with each connection, so its record has to stay.
+    if (!refusal || message->id)
+        suspects_acquit(&sender->suspects, message);
+    if (message->id)
+        outbox_acknowledge(sender->outbox, message, refusal != NULL);
+    else
+        free((Message *)message);
+}
+
+static Flight take_flight(Sender *sender)
+{
+    Flight flight = sender->flights[sender->first];
+    sender->first = (sender->first + 1) % CLIENT_WINDOW;
+    sender->count--;
+    return flight;
+}
+
+static const Message *take_next(Sender *sender)
+{
+    const Message *message = NULL;
+    sender->direct_first = !sender->direct_first;
+    if (sender->outbox_open && !(sender->direct_first && sender->direct.first))
+        message = outbox_take(sender->outbox);
+    return message ? message : list_pop(&sender->direct);
+}
+
+bool sender_send(Sender *sender, Client *client)
+{
+    size_t sent = 0;
+    // The first message of a connection goes alone, to prove it before any other is blamed.
+    while (sent < CLIENT_WINDOW && sender->count < client_window(client) &&
+           !(sender->count && (sender->alone || !sender->proved))) {
+        if (!sender->next)
+            sender->next = sender->proved ? take_next(sender) : list_pop(&sender->direct);
+        Verdict verdict =
+            sender->next ? suspects_judge(&sender->suspects, sender->next) : VERDICT_CLEAR;
+        if (!sender->next || (verdict == VERDICT_SUSPECT && sender->count))
+            break;
+        if (sent++ == 1)
+            client_cork(client, true);
+        Flight flight = {.message = sender->next,
+                         .refusal = "it made the broker close the connection again and again"};
+        if (verdict != VERDICT_GUILTY)
+            flight.token = client_publish(client, flight.message, &flight.refusal);
+        sender->next = NULL;
+        sender->alone = verdict == VERDICT_SUSPECT;
+        sender->flights[(sender->first + sender->count++) % CLIENT_WINDOW] = flight;
+        if (!client_connected(client))
+            break;
+        if (flight.token <= 0 && sender->count == 1) {
+            settle(sender, take_flight(sender).message, flight.refusal);
+            sender->proved = true;
+        }
+    }
+    if (sent > 1)
+        client_cork(client, false);
+    if (sent)
+        sender->sent_at = clock_now();
+    return sent == CLIENT_WINDOW && sender->count < client_window(client);
+}
+
+void sender_collect(Sender *sender, Client *client)
+{
+    while (sender->count &&
+           (sender->flights[sender->first].token <= 0 ||
+            sender->flights[sender->first].token != client_oldest_pending(client))) {
+        Flight flight = take_flight(sender);
+        settle(sender, flight.message,
+               flight.refusal ? flight.refusal : client_take_refusal(client, flight.token));
+        sender->proved = true;
+    }
+}
+
+bool sender_idle(const Sender *sender)
+{
+    return !sender->count && !sender->next && !sender->direct.first;
+}
+
+static void keep_if_reply(MessageList *replies, const Message *message)
+{
+    if (message->kind == MESSAGE_REPLY)
+        list_push(replies, (Message *)message);
+    else if (!message->id)
+        free((Message *)message);
+}
+
+void sender_disconnected(Sender *sender)
+{
+    MessageList replies = {0};
+    bool alone = sender->count == 1 && clock_now() - sender->sent_at < PROMPT_CLOSE;
+    while (sender->count) {
+        const Message *message = take_flight(sender).message;
+        if (sender->proved)
+            suspects_accuse(&sender->suspects, message, alone);
+        keep_if_reply(&replies, message);
+    }
+    if (sender->next)
+        keep_if_reply(&replies, sender->next);
+    while (sender->direct.first)
+        keep_if_reply(&replies, list_pop(&sender->direct));
+    sender->direct = replies;
+    sender->next = NULL;
+    sender->proved = sender->outbox_open = false;
+    outbox_disconnect(sender->outbox);
+}
