@@ -1,0 +1,61 @@
+// The subcommands, and what they share.
+#pragma once
+
+#include "base/json_parse.h"
+#include "config/config.h"
+
+enum { EXIT_USAGE = 2 };
+
+typedef enum {
+    OPTION_CONFIG,
+    OPTION_TRACE,
+    OPTION_JSON,
+    OPTION_PERMANENT,
+    OPTION_TIMEOUT,
+    OPTION_BAUD,
+    OPTION_PARITY,
+    OPTION_STOP_BITS,
+    OPTION_ECHO,
+    OPTION_ADDRESSES,
+    OPTION_PROTOCOLS,
+    OPTION_WAIT,
+    OPTION_HOST_ADDRESS,
+    OPTION_COUNT
+} Option;
+
+typedef struct {
+    const char *options[OPTION_COUNT]; // NULL if not given; "" for a flag
+    char **words;
+    size_t word_count;
+} Arguments;
+
+// Each returns the exit status.
+int run_check(const Arguments *arguments);
+int run_get(const Arguments *arguments);
+int run_set(const Arguments *arguments);
+int run_status(const Arguments *arguments);
+int run_scan(const Arguments *arguments);
+int run_address(const Arguments *arguments);
+int run_decode(const Arguments *arguments);
+
+// Prints "fieldpost: ..." and returns `status`.
+int complain(int status, const char *format, ...) PRINTF_LIKE(2);
+// Complains and returns NULL if it cannot. With `with_files`, password and TLS files must be
+// readable.
+Config *load_config(const Arguments *arguments, bool with_files);
+// Complains and returns false if it is given and is no time. A bare number is seconds.
+bool duration_option(const Arguments *arguments, Option option, Micros *duration);
+// As control_ask, trying the service's state directory too if the configuration names none.
+int ask_daemon(const Config *config, const char *request, Micros patience, Buffer *reply);
+
+// Text in columns, whatever its script. Start from {0}.
+typedef struct {
+    char **cells; // NULL ends a row
+    size_t count;
+} Grid;
+
+void grid_cell(Grid *grid, const char *format, ...) PRINTF_LIKE(2);
+void grid_end_row(Grid *grid);
+// Prints it and frees it.
+void grid_print(Grid *grid);
+void grid_free(Grid *grid);

@@ -1,0 +1,139 @@
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "cli/cli.h"
+#include "daemon/daemon.h"
+
+#define TAKES(option) (1U << OPTION_##option)
+#define LINE_OPTIONS \
+    (TAKES(BAUD) | TAKES(PARITY) | TAKES(STOP_BITS) | TAKES(TIMEOUT) | TAKES(ECHO) | TAKES(TRACE))
+#define ACCESS_OPTIONS (TAKES(CONFIG) | TAKES(JSON) | TAKES(TIMEOUT) | TAKES(TRACE))
+
+static const struct {
+    const char *name, *value, *help;
+} option_table[OPTION_COUNT] = {
+    [OPTION_CONFIG] = {"config", "FILE", "(or -c) the configuration; default " DEFAULT_CONFIG_PATH},
+    [OPTION_TRACE] = {"trace", NULL, "log every frame in hex"},
+    [OPTION_JSON] = {"json", NULL, "print JSON instead of a table"},
+    [OPTION_PERMANENT] = {"permanent", NULL, "have an SZ06 keep the parameters after power-off"},
+    [OPTION_TIMEOUT] = {"timeout", "TIME", "how long to wait, such as 200ms or 10s"},
+    [OPTION_BAUD] = {"baud", "LIST", "baud rates, such as 9600,19200; default 9600"},
+    [OPTION_PARITY] = {"parity", "NAME", "none (default), even or odd"},
+    [OPTION_STOP_BITS] = {"stop-bits", "N", "1 (default) or 2"},
+    [OPTION_ECHO] = {"echo", NULL, "the adapter hears its own frames"},
+    [OPTION_ADDRESSES] = {"addresses", "LIST",
+                          "SUNPN and Modbus addresses, such as 1-60,247; default 1-32"},
+    [OPTION_PROTOCOLS] = {"protocols", "LIST", "such as sunpn,modbus-rtu or sz06; default all"},
+    [OPTION_WAIT] = {"wait", "TIME",
+                     "how long SZ06 nodes get to answer the broadcast; up to 50s by default"},
+    [OPTION_HOST_ADDRESS] = {"host-address", "N",
+                             "the address that the device reports to; default: as it is"},
+};
+
+static int run_daemon(const Arguments *arguments)
+{
+    Config *config = load_config(arguments, true);
+    return config ? daemon_run(config, arguments->options[OPTION_TRACE] != NULL) : EXIT_USAGE;
+}
+
+typedef struct {
+    const char *name, *operands, *help;
+    int (*run)(const Arguments *arguments);
+    unsigned options;
+    size_t fewest, most;
+} Subcommand;
+
+static const Subcommand subcommands[] = {
+    {"run", "[-c FILE]", "poll devices and publish to MQTT, in the foreground", run_daemon,
+     TAKES(CONFIG) | TAKES(TRACE), 0, 0},
+    {"check", "[-c FILE]", "validate the configuration and estimate each bus's load", run_check,
+     TAKES(CONFIG), 0, 0},
+    {"status", "[-c FILE]", "show the running daemon's alarms, buses and devices", run_status,
+     TAKES(CONFIG) | TAKES(JSON), 0, 0},
+    {"get", "[-c FILE] DEVICE [POINT...]", "read points now; all of them by default", run_get,
+     ACCESS_OPTIONS, 1, SIZE_MAX},
+    {"set", "[-c FILE] DEVICE POINT=VALUE...", "write points now, or name one action", run_set,
+     ACCESS_OPTIONS | TAKES(PERMANENT), 2, SIZE_MAX},
+    {"scan", "PORT|HOST:PORT", "find devices, and print a configuration for them", run_scan,
+     LINE_OPTIONS | TAKES(ADDRESSES) | TAKES(PROTOCOLS) | TAKES(WAIT), 1, 1},
+    {"address", "PORT|HOST:PORT [NEW]", "read or set the address of a lone SUNPN device",
+     run_address, LINE_OPTIONS | TAKES(HOST_ADDRESS), 1, 2},
+    {"decode", "HEX...", "explain a frame of any protocol", run_decode, 0, 1, SIZE_MAX},
+};
+
+static void print_overview(FILE *to)
+{
+    fputs("usage: fieldpost COMMAND [OPTION...]\n\n", to);
+    for (const Subcommand *each = subcommands; each < subcommands + COUNT_OF(subcommands); each++)
+        fprintf(to, "  %-8s%-33s%s\n", each->name, each->operands, each->help);
+    fputs("\n\"fieldpost COMMAND --help\" lists a command's options. See also fieldpost(8).\n", to);
+}
+
+static void print_usage(const Subcommand *subcommand, FILE *to)
+{
+    fprintf(to, "usage: fieldpost %s %s\n%s\n\n", subcommand->name, subcommand->operands,
+            subcommand->help);
+    for (unsigned i = 0; i < OPTION_COUNT; i++)
+        if (subcommand->options & 1U << i)
+            fprintf(to, "  --%s %-*s%s\n", option_table[i].name,
+                    19 - (int)strlen(option_table[i].name),
+                    option_table[i].value ? option_table[i].value : "", option_table[i].help);
+}
+
+static int dispatch(const Subcommand *subcommand, int count, char **words)
+{
+    struct option known[OPTION_COUNT + 2] = {{"help", no_argument, NULL, 'h'}};
+    Arguments arguments = {0};
+    for (int i = 0, used = 1; i < OPTION_COUNT; i++)
+        if (subcommand->options & 1U << i)
+            known[used++] =
+                (struct option){option_table[i].name, option_table[i].value != NULL, NULL, i};
+    for (int option;
+         (option = getopt_long(count, words, subcommand->options & TAKES(CONFIG) ? "hc:" : "h",
+                               known, NULL)) != -1;) {
+        if (option == 'h' || option == '?') {
+            print_usage(subcommand, option == 'h' ? stdout : stderr);
+            return option == 'h' ? EXIT_SUCCESS : EXIT_USAGE;
+        }
+        arguments.options[option == 'c' ? OPTION_CONFIG : option] = optarg ? optarg : "";
+    }
+    arguments.words = words + optind;
+    arguments.word_count = (size_t)(count - optind);
+    if (arguments.word_count >= subcommand->fewest && arguments.word_count <= subcommand->most)
+        return subcommand->run(&arguments);
+    if (arguments.word_count > subcommand->most)
+        complain(EXIT_USAGE, "unexpected \"%s\"", arguments.words[subcommand->most]);
+    print_usage(subcommand, stderr);
+    return EXIT_USAGE;
+}
+
+int main(int count, char **words)
+{
+    // Both would end the process where a call could fail instead.
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    const char *name = count > 1 ? words[1] : "";
+    if (strcmp(name, "--version") == 0 || strcmp(name, "-V") == 0)
+        return puts("fieldpost " PACKAGE_VERSION) < 0;
+    if (!*name || strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 ||
+        strcmp(name, "help") == 0) {
+        print_overview(*name ? stdout : stderr);
+        return *name ? EXIT_SUCCESS : EXIT_USAGE;
+    }
+    Nearest nearest = {.typed = name};
+    for (const Subcommand *each = subcommands; each < subcommands + COUNT_OF(subcommands); each++) {
+        if (strcmp(name, each->name) == 0) {
+            words[1] = words[0];
+            int status = dispatch(each, count - 1, words + 1);
+            return fflush(stdout) == 0 || status
+                       ? status
+                       : complain(EXIT_FAILURE, "cannot write the output");
+        }
+        nearest_offer(&nearest, each->name);
+    }
+    return complain(EXIT_USAGE, "unknown command \"%s\"; did you mean \"%s\"? See fieldpost --help",
+                    name, nearest.best);
+}

@@ -1,0 +1,32 @@
+// Runs commands, from whatever source, and gives each exactly one reply.
+// A command that repeats an id and a body within a minute gets the first one's reply.
+#pragma once
+
+#include "daemon/unit.h"
+
+typedef struct {
+    // Called exactly once, perhaps before commands_run returns.
+    void (*send)(void *context, const char *reply, const Error *outcome);
+    void *context;
+} ReplyTo;
+
+// Start from {0}.
+typedef struct {
+    Table by_key;
+    struct Record *oldest, *newest; // those that have finished
+    size_t remembered_bytes;
+    uint64_t succeeded, failed;
+} Commands;
+
+typedef struct {
+    Unit *unit; // NULL if there is no such device; `unknown` then says so
+    const Error *unknown;
+    const char *payload;
+    size_t size;
+    Micros arrived, expiry;
+    bool with_units; // for a person at a terminal
+} Order;
+
+void commands_run(Commands *commands, const Order *order, ReplyTo reply_to);
+// Call after every bus has closed.
+void commands_release(Commands *commands);

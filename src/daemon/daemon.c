@@ -1,0 +1,224 @@
+#include "daemon/daemon.h"
+
+#include <inttypes.h>
+#include <malloc.h>
+#include <stdio.h>
+#include <string.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "mqtt/client.h"
+
+static void on_outbox_changed(void *context)
+{
+    Daemon *daemon = context;
+    OutboxStatus status = outbox_status(daemon->outbox);
+    publisher_committed(&daemon->publisher, status.batches_done);
+    if (status.generation == daemon->store_generation)
+        return;
+    daemon->store_generation = status.generation;
+    publisher_resend_parked(&daemon->publisher);
+    for (size_t i = 0; i < daemon->plant.unit_count; i++)
+        publisher_sink.memo_changed(&daemon->plant.units[i]->state);
+}
+
+static void tell_systemd(Daemon *daemon, const OutboxStatus *outbox)
+{
+    char line[sizeof daemon->status_line];
+    snprintf(line, sizeof line, "STATUS=%zu of %zu devices online, broker %s, backlog %" PRIu64,
+             plant_count_online(&daemon->plant), daemon->plant.unit_count,
+             session_status(daemon->session).connected ? "connected" : "away", outbox->waiting);
+    if (strcmp(line, daemon->status_line) != 0)
+        sd_notify(0, line);
+    memcpy(daemon->status_line, line, sizeof line);
+    if (sd_watchdog_enabled(0, NULL) > 0)
+        sd_notify(0, "WATCHDOG=1");
+}
+
+static void on_tick(void *context)
+{
+    Daemon *daemon = context;
+    OutboxStatus outbox = outbox_status(daemon->outbox);
+    uplink_announce_drops(daemon, &outbox);
+    tell_systemd(daemon, &outbox);
+    timer_set(daemon->tick, clock_now() + daemon->tick_period);
+}
+
+static void render(void *context, WebDocument document, Buffer *out)
+{
+    static void (*const writers[])(Daemon *, Buffer *) = {[WEB_OVERVIEW] = overview_write,
+                                                          [WEB_METRICS] = metrics_write,
+                                                          [WEB_HEALTH] = overview_write_health};
+    writers[document](context, out);
+}
+
+static bool start_web(Daemon *daemon, const Config *config, Error *error)
+{
+    daemon->web =
+        config->http_label ? web_start(&daemon->loop, &config->http, render, daemon, error) : NULL;
+    if (daemon->web)
+        log_line(LEVEL_INFO, "the status page is at http://%s%s%s:%u/",
+                 strchr(config->http.host, ':') ? "[" : "", config->http.host,
+                 strchr(config->http.host, ':') ? "]" : "", config->http.port);
+    return daemon->web || !config->http_label;
+}
+
+static void apply_changes(Daemon *daemon, Config *config)
+{
+    const Config *old = daemon->config;
+    Error error;
+    if (strcmp(config->state_dir, old->state_dir) != 0 ||
+        config->outbox_in_memory != old->outbox_in_memory)
+        log_line(LEVEL_WARNING,
+                 "a new \"state_dir\" or \"storage\" takes effect only after a restart");
+    if (!daemon->web || memcmp(&config->http, &old->http, sizeof old->http) != 0) {
+        web_stop(daemon->web);
+        if (!start_web(daemon, config, &error))
+            log_line(LEVEL_ERROR, "%s", error.message);
+    }
+    uplink_change_prefix(daemon, config->mqtt.prefix);
+    outbox_set_max_size(daemon->outbox, config->outbox_max_size);
+    size_t started = plant_apply(&daemon->plant, config);
+    if (started && daemon->announced < SIZE_MAX) // the units have moved
+        daemon->announced = 0;
+    publisher_flush(&daemon->publisher);
+    session_reconfigure(daemon->session, config);
+    log_line(LEVEL_INFO, "reloaded %s: %zu devices; %zu of %zu buses are new or changed",
+             config->path, config->devices.count, started, config->bus_count);
+}
+
+static void on_reload(void *context)
+{
+    Daemon *daemon = context;
+    Error error;
+    sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_now());
+    Config *config = config_load(daemon->config->path, &error);
+    if (!config || config->unreadable_file.code) {
+        log_line(LEVEL_ERROR, "not reloaded, the running configuration stays: %s",
+                 config ? config->unreadable_file.message : error.message);
+        config_release(config);
+    } else {
+        apply_changes(daemon, config);
+        config_release(daemon->config);
+        daemon->config = config;
+    }
+    malloc_trim(0);
+    sd_notify(0, "READY=1");
+}
+
+static void on_stop(void *context)
+{
+    uv_stop(&((Daemon *)context)->loop);
+}
+
+static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
+{
+    Daemon *daemon = context;
+    const Error none = {0};
+    const char *payload = json_member_text(request, "command");
+    Unit *unit = table_get(&daemon->plant.unit_by_name, json_member_text(request, "device"));
+    if (!*payload) {
+        Buffer overview = {0};
+        overview_write(daemon, &overview);
+        reply_to.send(reply_to.context, overview.data, &none);
+        buffer_free(&overview);
+    } else if (unit && strcmp(unit->state.config->bus->link.label,
+                              json_member_text(request, "link")) == 0) {
+        commands_run(&daemon->commands,
+                     &(Order){unit, NULL, payload, strlen(payload), clock_now(), NEVER, true},
+                     reply_to);
+    } else {
+        reply_to.send(reply_to.context, CONTROL_NOT_OURS, &none);
+    }
+}
+
+static void prepare_process(void)
+{
+    raise_descriptor_limit();
+    // Messages pass from thread to thread, so separate arenas would only each keep their own peak.
+    mallopt(M_ARENA_MAX, 1);
+    client_prepare_process();
+}
+
+static void start(Daemon *daemon, Table memos, bool trace)
+{
+    Config *config = daemon->config;
+    uint64_t watchdog = 0;
+    Error error;
+    daemon->started_at = clock_now();
+    daemon->announced = SIZE_MAX;
+    daemon->dropped_announced = daemon->dropped_logged = outbox_status(daemon->outbox).dropped;
+    daemon->session_bell = doorbell_open(&daemon->loop, uplink_attend, daemon);
+    daemon->outbox_bell = doorbell_open(&daemon->loop, on_outbox_changed, daemon);
+    outbox_start(daemon->outbox, doorbell_ring, daemon->outbox_bell);
+    publisher_init(&daemon->publisher, &daemon->loop, daemon->outbox, config->mqtt.prefix, memos);
+    daemon->publisher.logs = true;
+    daemon->plant = (Plant){.loop = &daemon->loop, .publisher = &daemon->publisher, .trace = trace};
+    plant_apply(&daemon->plant, config);
+    daemon->session = session_start(config, daemon->outbox, doorbell_ring, daemon->session_bell);
+    daemon->control = control_open(&daemon->loop, config->state_dir, on_control, daemon, &error);
+    if (!daemon->control)
+        log_line(LEVEL_WARNING,
+                 "%s; \"fieldpost get\", \"set\" and \"status\" will not reach this daemon",
+                 error.message);
+    daemon->tick_period =
+        sd_watchdog_enabled(0, &watchdog) > 0 ? MIN(SECOND, (Micros)watchdog / 3) : SECOND;
+    daemon->tick = timer_open(&daemon->loop, false, on_tick, daemon);
+    malloc_trim(0);
+    log_line(LEVEL_INFO,
+             "fieldpost " PACKAGE_VERSION " is running: %zu devices on %zu buses, topics under %s",
+             config->devices.count, config->bus_count, config->mqtt.prefix);
+    sd_notify(0, "READY=1");
+    on_tick(daemon);
+}
+
+static void stop(Daemon *daemon)
+{
+    sd_notify(0, "STOPPING=1");
+    web_stop(daemon->web);
+    plant_close(&daemon->plant);
+    daemon->stopping = true;
+    uplink_take_commands(daemon, SIZE_MAX);
+    publisher_release(&daemon->publisher);
+    control_close(daemon->control);
+    bool session_ended = session_stop(daemon->session);
+    outbox_stop(daemon->outbox);
+    log_line(LEVEL_INFO, "stopped, with %" PRIu64 " messages stored for the next start",
+             outbox_status(daemon->outbox).waiting);
+    if (!session_ended)
+        _exit(EXIT_SUCCESS);
+    commands_release(&daemon->commands);
+    timer_close(daemon->tick);
+    doorbell_close(daemon->session_bell);
+    doorbell_close(daemon->outbox_bell);
+}
+
+int daemon_run(Config *config, bool trace)
+{
+    Daemon daemon = {.config = config};
+    Table memos = {0};
+    Error error;
+    prepare_process();
+    uv_loop_init(&daemon.loop);
+    Signal *signals[] = {signal_open(&daemon.loop, SIGTERM, on_stop, &daemon),
+                         signal_open(&daemon.loop, SIGINT, on_stop, &daemon),
+                         signal_open(&daemon.loop, SIGHUP, on_reload, &daemon)};
+    daemon.outbox = outbox_open(config, &memos, &error);
+    bool ready = daemon.outbox && start_web(&daemon, config, &error);
+    if (ready) {
+        start(&daemon, memos, trace);
+        uv_run(&daemon.loop, UV_RUN_DEFAULT);
+        stop(&daemon);
+    } else {
+        log_line(LEVEL_ERROR, "%s", error.message);
+        table_free(&memos, free);
+    }
+    if (daemon.outbox)
+        outbox_free(daemon.outbox);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        signal_close(signals[i]);
+    config_release(daemon.config);
+    if (!loop_finish(&daemon.loop)) // exit() would wait for the name look-up
+        _exit(ready ? EXIT_SUCCESS : EXIT_FAILURE);
+    return ready ? EXIT_SUCCESS : EXIT_FAILURE;
+}

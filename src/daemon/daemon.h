@@ -1,0 +1,50 @@
+// `fieldpost run`. Everything here belongs to the loop's thread; other threads only ring doorbells.
+#pragma once
+
+#include "daemon/commands.h"
+#include "daemon/control.h"
+#include "daemon/plant.h"
+#include "mqtt/session.h"
+#include "web/server.h"
+
+typedef struct Daemon {
+    uv_loop_t loop;
+    Config *config;
+    Outbox *outbox;
+    Publisher publisher;
+    Plant plant;
+    Commands commands;
+    Session *session;
+    Control *control;
+    WebServer *web;
+    Doorbell *session_bell, *outbox_bell;
+    Timer *tick;
+    Micros started_at, tick_period;
+
+    // What the broker has been told since the latest connection began.
+    uint64_t connection;
+    int64_t settled_through;
+    size_t announced; // units; SIZE_MAX when there is nothing left to do
+    Dropped dropped_announced;
+
+    unsigned store_generation;
+    Dropped dropped_logged;
+    Micros last_drop_at; // 0 unless messages are being dropped
+    bool stopping;
+    LogLimit command_log;
+    char status_line[160];
+} Daemon;
+
+// Takes over the configuration. Returns the exit status.
+int daemon_run(Config *config, bool trace);
+
+// uplink.c: between the loop and the MQTT session.
+void uplink_attend(void *daemon);
+void uplink_take_commands(Daemon *daemon, size_t most);
+void uplink_announce_drops(Daemon *daemon, const OutboxStatus *status);
+void uplink_change_prefix(Daemon *daemon, const char *prefix);
+
+// overview.c and metrics.c
+void overview_write(Daemon *daemon, Buffer *out);
+void overview_write_health(Daemon *daemon, Buffer *out);
+void metrics_write(Daemon *daemon, Buffer *out);
