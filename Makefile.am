@@ -79,5 +79,58 @@ model_list.h: Makefile
 %.inc: src/web/%
 	$(AM_V_GEN)od -An -v -tu1 $< | sed 's/[0-9][0-9]*/&,/g' > $@
 
-CLEANFILES = $(BUILT_SOURCES)
-EXTRA_DIST = $(page_files)
+systemd/fieldpost.service: systemd/fieldpost.service.in Makefile
+	$(AM_V_GEN)$(MKDIR_P) systemd && sed 's|@bindir[@]|$(bindir)|g' $< > $@
+
+completiondir = $(datadir)/bash-completion/completions
+examplesdir = $(docdir)/examples
+mapsdir = $(examplesdir)/maps
+schemasdir = $(pkgdatadir)/schemas
+
+systemdsystemunit_DATA = systemd/fieldpost.service
+dist_completion_DATA = completion/fieldpost
+dist_man_MANS = man/fieldpost.8 man/fieldpost.yaml.5 man/fieldpost-sim.1
+dist_doc_DATA = README.md docs/architecture.md docs/commissioning.md docs/devices.md \
+	docs/guarantees.md docs/mqtt.md docs/operation.md docs/performance.md docs/status-page.png
+dist_examples_DATA = conf/fieldpost.yaml conf/plant.yaml conf/demo.yaml conf/demo.sim \
+	conf/mosquitto.acl docs/subscriber.py
+dist_maps_DATA = conf/maps/power-meter.yaml
+dist_schemas_DATA = schemas/config.json schemas/node-status.json schemas/status.json \
+	schemas/info.json schemas/state.json schemas/event.json schemas/cmd.json schemas/reply.json
+
+# The unit needs an account to run as.
+sysusersdir = $(prefix)/lib/sysusers.d
+dist_sysusers_DATA = systemd/fieldpost.conf
+
+if HAVE_CHECK
+TESTS = tests/unit/run
+check_PROGRAMS = $(TESTS)
+endif
+tests_unit_run_SOURCES = tests/unit/support.c tests/unit/support.h tests/unit/counter_test.c \
+	tests/unit/manuals_test.c tests/unit/modbus_test.c tests/unit/plan_test.c \
+	tests/unit/point_test.c tests/unit/receiver_test.c tests/unit/scheduler_test.c
+tests_unit_run_CPPFLAGS = $(AM_CPPFLAGS) $(CHECK_CFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/data"'
+tests_unit_run_CFLAGS = -std=gnu11 -pthread -Wall $(SANITIZERS)
+tests_unit_run_LDADD = $(LDADD) $(CHECK_LIBS)
+
+if FUZZERS
+noinst_PROGRAMS = tests/fuzz/sunpn tests/fuzz/modbus tests/fuzz/sz06 tests/fuzz/receiver \
+	tests/fuzz/command tests/fuzz/config
+$(noinst_PROGRAMS): AM_LDFLAGS += -fsanitize=fuzzer
+endif
+floor_sources = tests/fuzz/floor.c tests/fuzz/floor.h tests/fuzz/fuzz.h
+tests_fuzz_receiver_SOURCES = tests/fuzz/receiver.c $(floor_sources)
+tests_fuzz_command_SOURCES = tests/fuzz/command.c $(floor_sources)
+
+.PHONY: bench
+bench: all
+	$(srcdir)/scripts/install-packages bench
+	FIELDPOST_BUILD=$(abs_builddir) PYTHONPATH=$(abs_srcdir)/tests/system \
+		$(PYTHON) -B $(srcdir)/bench/bench.py $(BENCH)
+
+CLEANFILES = $(BUILT_SOURCES) $(systemdsystemunit_DATA)
+EXTRA_DIST = $(page_files) LICENSE systemd/fieldpost.service.in scripts bench debian setup.cfg \
+	tests/data tests/system tests/fuzz/seed.py
+
+dist-hook:
+	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +

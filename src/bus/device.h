@@ -37,6 +37,7 @@ typedef struct {
     bool dead, ever_answered;
     unsigned attempt, misses;
     Micros due, grid, backoff;
+    Micros ended_at; // of the last round: among equals, the one that has waited longest goes first
     Micros cost, last_cost; // line time of this round and of the last
 } Poll;
 

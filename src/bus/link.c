@@ -13,6 +13,8 @@
 
 #define FIRST_BACKOFF (100 * MILLISECOND)
 #define LONGEST_BACKOFF (2 * SECOND)
+// A gateway that ends a connection sooner is turning us away, not tidying up an idle one.
+#define SHORTEST_HONEST_CONNECTION (200 * MILLISECOND)
 
 static bool has_unsent(const Link *link)
 {
@@ -50,7 +52,7 @@ void link_drop(Link *link, const char *reason)
 {
     Micros now = clock_now();
     close_stream(link);
-    if (link->proved || now - link->up_since >= SECOND) {
+    if (link->proved || now - link->up_since >= SHORTEST_HONEST_CONNECTION) {
         link->failures = 0;
         link->backoff = 0;
     }

@@ -37,7 +37,7 @@ void poll_sent(Device *device, Micros now)
         poll->grid += ((now - poll->grid) / period + 1) * period;
 }
 
-static void end_round(Device *device, Micros due)
+static void end_round(Device *device, Micros due, Micros now)
 {
     Poll *poll = &device->poll;
     if (poll->answered)
@@ -46,6 +46,7 @@ static void end_round(Device *device, Micros due)
     poll->cursor = poll->attempt = 0;
     poll->last_cost = poll->cost;
     poll->due = due;
+    poll->ended_at = now;
 }
 
 static void advance(Device *device, Micros now)
@@ -53,7 +54,7 @@ static void advance(Device *device, Micros now)
     Poll *poll = &device->poll;
     poll->attempt = 0;
     if (++poll->cursor == poll->read_count)
-        end_round(device, device->config->poll ? poll->grid : now);
+        end_round(device, device->config->poll ? poll->grid : now, now);
 }
 
 static bool split_read(Device *device)
@@ -108,7 +109,7 @@ static void declare_dead(Device *device, const char *reason, Micros now)
     size_t next = poll->dead ? poll->cursor + 1 : 0;
     poll->backoff = poll->dead ? MIN(poll->backoff * 2, LONGEST_BACKOFF) : FIRST_BACKOFF;
     poll->dead = true;
-    end_round(device, now + poll->backoff);
+    end_round(device, now + poll->backoff, now);
     // What returns may be another device, so the reads merge again.
     poll->reads = profile->reads;
     poll->read_count = profile->read_count;
@@ -134,7 +135,7 @@ void poll_unanswered(Device *device, const char *reason, Micros now)
     if (++poll->misses >= MISSES_UNTIL_DEAD || !poll->ever_answered)
         declare_dead(device, reason, now);
     else // one miss may be noise; do not wait a long period to find out
-        end_round(device, MIN(MAX(poll->grid, now), now + SECOND));
+        end_round(device, MIN(MAX(poll->grid, now), now + SECOND), now);
 }
 
 void poll_soon(Device *device, Micros now)

@@ -42,7 +42,10 @@ static const Model *model_of_report(const Incoming *frame)
 
 void reports_note_stranger(Scheduler *scheduler, const Incoming *frame, const uint32_t *node)
 {
-    const Model *model = frame->role == ROLE_REPORT ? model_of_report(frame) : NULL;
+    enum { SHORTEST_REPORT = 10 }; // noise often looks like an SZ06 report that has no ports
+    const Model *model = frame->role == ROLE_REPORT && frame->length >= SHORTEST_REPORT
+                             ? model_of_report(frame)
+                             : NULL;
     if (!model || scheduler->stranger_count == MAX_STRANGERS)
         return;
     for (size_t i = 0; i < scheduler->stranger_count; i++)

@@ -156,7 +156,8 @@ static Device *choose_poll(Scheduler *scheduler, Micros *ready)
         if (device->poll.dead)
             at = MAX(at, scheduler->next_probe);
         at = MAX(at, exchange_safe_from(device, poll_next_read(device)));
-        if (at < *ready || (at == *ready && chosen && device->poll.due < chosen->poll.due)) {
+        if (at < *ready ||
+            (at == *ready && chosen && device->poll.ended_at < chosen->poll.ended_at)) {
             chosen = device;
             *ready = at;
         }

@@ -200,6 +200,7 @@ void raise_descriptor_limit(void)
 
 bool loop_finish(uv_loop_t *loop)
 {
-    uv_run(loop, UV_RUN_NOWAIT);
+    for (int turn = 0; turn < 2; turn++) // the first may only use up a uv_stop
+        uv_run(loop, UV_RUN_NOWAIT);
     return uv_loop_close(loop) == 0;
 }

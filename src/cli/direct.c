@@ -16,7 +16,9 @@ typedef struct {
 static void on_reply(void *context, const char *reply, const Error *outcome)
 {
     (void)outcome;
-    buffer_add(((Direct *)context)->reply, reply);
+    Direct *direct = context;
+    buffer_add(direct->reply, reply);
+    uv_stop(&direct->loop); // after a timer's callback it would go on to wait for I/O
 }
 
 static void on_committed(void *context)

@@ -42,8 +42,7 @@ static void add_finding(Survey *survey, Finding finding)
 static void on_frame(void *context, const Incoming *frame)
 {
     Survey *survey = context;
-    if (frame->driver->family == FAMILY_SZ06 && frame->role != ROLE_TUNNEL &&
-        frame->address != SZ06_EVERY_NODE)
+    if (frame->driver->family == FAMILY_SZ06 && frame->address != SZ06_EVERY_NODE)
         add_finding(survey, (Finding){first_model(frame->driver, false),
                                       frame->driver,
                                       frame->address,

@@ -16,15 +16,30 @@ static void trace(void *context, const char *what, const uint8_t *bytes, size_t 
     buffer_free(&hex);
 }
 
+// With no checksum, anything that begins with 01 could pass for a node's serial data.
+static bool believes(void *context, const Incoming *frame)
+{
+    (void)context;
+    return frame->role != ROLE_TUNNEL;
+}
+
+// A timer's callback runs before the loop waits for I/O, and must keep it from waiting.
+static void wake(void *context)
+{
+    uv_stop(&((Wire *)context)->loop);
+}
+
 static void on_up(void *context)
 {
     ((Wire *)context)->up = true;
+    wake(context);
 }
 
 static void on_down(void *context, const char *reason, bool lasting)
 {
     Wire *wire = context;
     wire->up = false;
+    wake(wire);
     if (lasting)
         error_set(&wire->failure, ERROR_FAILED, "%s", reason);
 }
@@ -49,11 +64,6 @@ static void on_bytes(void *context, const uint8_t *bytes, size_t size)
     wire->quiet_since = clock_now();
     receiver_feed(&wire->receiver, bytes, size);
     drain(wire, false);
-}
-
-static void on_timer(void *context)
-{
-    uv_stop(&((Wire *)context)->loop);
 }
 
 // `done` may be NULL.
@@ -115,7 +125,7 @@ bool wire_init(Wire *wire, const Arguments *arguments, Micros default_timeout)
     if (!duration_option(arguments, OPTION_TIMEOUT, &wire->timeout))
         return false;
     uv_loop_init(&wire->loop);
-    wire->timer = timer_open(&wire->loop, false, on_timer, wire);
+    wire->timer = timer_open(&wire->loop, false, wake, wire);
     return true;
 }
 
@@ -125,7 +135,7 @@ bool wire_connect(Wire *wire, unsigned baud, const Driver *const *listened, size
         link_close(wire->link);
     wire->up = false;
     wire->config.baud = baud;
-    wire->receiver = (Receiver){.context = wire, .trace = trace};
+    wire->receiver = (Receiver){.context = wire, .believes = believes, .trace = trace};
     for (size_t i = 0; i < count; i++)
         receiver_use(&wire->receiver, listened[i]);
     wire->link =

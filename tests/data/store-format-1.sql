@@ -1,0 +1,20 @@
+-- A store as format 1 wrote it: a backlog, a counter that has been reset, and an open alarm. Never edit it.
+PRAGMA page_size = 1024;
+PRAGMA journal_mode = WAL;
+PRAGMA application_id = 1179668290;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE device (name TEXT PRIMARY KEY, memo TEXT NOT NULL) WITHOUT ROWID;
+INSERT INTO "device" VALUES('bench','{"state_seq":1,"event_seq":1,"points":{"strap1":{"alarm":{"point":"strap1","cause":3,"value":"disconnected","since":1797730336494724}}}}');
+INSERT INTO "device" VALUES('press','{"state_seq":2,"event_seq":1,"points":{"count1":{"last":7,"total":50,"source":2008920982},"count2":{"last":0,"total":0,"source":2388287919},"count3":{"last":0,"total":0,"source":4013702827},"count4":{"last":0,"total":0,"source":1783782776}}}');
+CREATE TABLE dropped (states INTEGER NOT NULL, events INTEGER NOT NULL);
+INSERT INTO "dropped" VALUES(0,0);
+CREATE TABLE outbox (id INTEGER PRIMARY KEY, kind INTEGER NOT NULL, topic TEXT NOT NULL, payload TEXT NOT NULL);
+INSERT INTO "outbox" VALUES(1,2,'plant/line1/press/status','{"ts":"2026-12-20T01:32:16.494Z","online":true}');
+INSERT INTO "outbox" VALUES(2,0,'plant/line1/press/state','{"ts":"2026-12-20T01:32:16.494Z","seq":1,"values":{"count1":43,"count1_total":43,"count2":0,"count2_total":0,"count3":0,"count3_total":0,"count4":0,"count4_total":0,"di1":false,"di2":false,"di3":false,"di4":false,"do1":"off","do2":"off","do3":"off","do4":"off","do5":"off","do6":"off"}}');
+INSERT INTO "outbox" VALUES(3,2,'plant/line1/bench/status','{"ts":"2026-12-20T01:32:16.494Z","online":true}');
+INSERT INTO "outbox" VALUES(4,1,'plant/line1/bench/event','{"ts":"2026-12-20T01:32:16.494Z","seq":1,"type":"alarm","point":"strap1","value":"disconnected"}');
+INSERT INTO "outbox" VALUES(5,0,'plant/line1/bench/state','{"ts":"2026-12-20T01:32:16.494Z","seq":1,"values":{"strap1":"disconnected","strap2":"ok"}}');
+INSERT INTO "outbox" VALUES(6,1,'plant/line1/press/event','{"ts":"2026-12-20T01:32:16.575Z","seq":1,"type":"counter_reset","point":"count1","value":7,"previous":43}');
+INSERT INTO "outbox" VALUES(7,0,'plant/line1/press/state','{"ts":"2026-12-20T01:32:16.575Z","seq":2,"values":{"count1":7,"count1_total":50,"count2":0,"count2_total":0,"count3":0,"count3_total":0,"count4":0,"count4_total":0,"di1":false,"di2":false,"di3":false,"di4":false,"do1":"off","do2":"off","do3":"off","do4":"off","do5":"off","do6":"off"}}');
+COMMIT;

@@ -1,0 +1,42 @@
+"""Writes the fuzzers' first inputs, from the manuals' frames and the example files."""
+
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+COMMANDS = [
+    '{"id":"a1","set":{"do1":"on","count1":5,"upper_limit":3.5},"timeout":2}',
+    '{"id":7,"get":["strap1","io0","device_info"]}',
+    '{"get":[]}',
+    '{"do":"lora_save"}',
+    '{"set":{"u":1844674407370955161.5,"f":-1e30,"b":true,"s":"\\u00e9","n":12,"c":0}}',
+    '{"set":{"io3":true,"address":"11223344","io1_function":"output"},"permanent":true}',
+    '{"set":{"mode":"mat"}}',
+]
+
+
+def rows(name):
+    lines = (ROOT / "tests/data" / name).read_text().splitlines()
+    return [line.split("\t") for line in lines if not line.startswith("#")]
+
+
+def main(directory):
+    frames = [bytes.fromhex(row[3]) for row in rows("frames.tsv")]
+    frames += [(text + "\r\n").encode() if protocol == "sz06-ascii" else bytes.fromhex(text)
+               for protocol, text, _ in rows("sz06.tsv")]
+    frames.append(bytes.fromhex("0001 0000 0005 01 03 02 0007"))
+    files = [path.read_bytes().replace(b"/", b"_") for path in ROOT.glob("conf/**/*.yaml")]
+    seeds = {
+        "sunpn": frames, "modbus": frames, "sz06": frames,
+        "receiver": [b"\x08" + b"".join(frames[i:i + 4]) for i in range(len(frames))],
+        "command": [text.encode() + b"\0" + frame for text in COMMANDS for frame in frames[1::9]],
+        "config": [text.replace(b"mqtt:__", b"mqtt://") for text in files] + files,
+    }
+    for target, inputs in seeds.items():
+        (directory / target).mkdir(parents=True, exist_ok=True)
+        for number, data in enumerate(inputs):
+            (directory / target / f"seed-{number}").write_bytes(data)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

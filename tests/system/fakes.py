@@ -1,0 +1,162 @@
+"""Devices and gateways that misbehave as a test tells them to, written apart from the simulator."""
+
+import os
+import select
+import socket
+import struct
+import threading
+import time
+import tty
+
+from pymodbus.utilities import computeCRC
+
+from processes import free_port
+
+
+def rtu(body):
+    return body + struct.pack(">H", computeCRC(body))
+
+
+def sunpn(product, command, index, data, address=1, retry=0):
+    body = struct.pack(">BHHBBBBB", 0x2A, 2, address, product, ord(command), retry, len(data) + 1, index) + data
+    return body + bytes([sum(body) & 0xFF])
+
+
+def registers_reply(request, *values):
+    return rtu(request[:2] + struct.pack(f">B{len(values)}H", 2 * len(values), *values))
+
+
+class Speaker:
+    """One protocol's device: its YAML, and a reply that gives its first point one of two values."""
+
+    def __init__(self, device, point, values, reply):
+        self.device, self.point, self.values, self.reply = f"name: d, {device}", point, values, reply
+
+
+def _tcp_reply(request, which):
+    return request[:4] + struct.pack(">HBBBH", 5, 1, 3, 2, 7 + which)
+
+
+MODBUS = "model: modbus, address: 1, points: {v: {holding: 10}}"
+SPEAKERS = {
+    "sunpn": Speaker("model: sp-jd02a, address: 1", "strap1", ["ok", "away"],
+                     lambda request, which: sunpn(0x0A, "R", 1, bytes([3 * which, 0x2A, 0x3A, 0, 0, 0]))),
+    "modbus-rtu": Speaker(f"{MODBUS}, protocol: modbus-rtu", "v", [7, 8],
+                          lambda request, which: registers_reply(request, 7 + which)),
+    "modbus-tcp": Speaker(f"{MODBUS}, protocol: modbus-tcp", "v", [7, 8], _tcp_reply),
+    "sz06-hex": Speaker("model: sz06, address: 12345678", "io1", [False, True],
+                        lambda request, which: bytes.fromhex("110A123456780100") + bytes([which] * 2)),
+    "sz06-ascii": Speaker("model: sz06, protocol: sz06-ascii, address: 12345678", "io1", [False, True],
+                          lambda request, which: b"111712345678 100%d\r\n" % which),
+}
+
+
+class Fake:
+    """Calls `answer(request)` for each read from a pty or TCP port, and sends what it returns."""
+
+    def __init__(self, answer, pty=None, greeting=b"", idle_close=None):
+        self.answer, self.greeting, self.idle_close = answer, greeting, idle_close
+        self.requests, self.connections, self.most_at_once = [], 0, 0
+        self.streams, self.listener, self.running = {}, None, True
+        if pty:
+            master, self.slave = os.openpty()
+            tty.setraw(self.slave)
+            pty.symlink_to(os.ttyname(self.slave))
+            self.streams[master] = time.monotonic()
+            self.link = f"serial: {pty}"
+        else:
+            self.listener = socket.create_server(("127.0.0.1", free_port()))
+            self.link = f"tcp: 127.0.0.1:{self.listener.getsockname()[1]}"
+        self.thread = threading.Thread(target=self._serve)
+        self.thread.start()
+
+    def send(self, data):
+        try:
+            os.write(list(self.streams)[-1], data)
+        except (OSError, IndexError):
+            pass
+
+    def hang_up(self, stream):
+        del self.streams[stream]
+        os.close(stream)
+
+    def _accept(self):
+        connection, _ = self.listener.accept()
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.streams[connection.detach()] = time.monotonic()
+        self.connections += 1
+        self.most_at_once = max(self.most_at_once, len(self.streams))
+        self.send(self.greeting)
+
+    def _read(self, stream):
+        try:
+            request = os.read(stream, 4096)
+        except OSError:
+            request = b""
+        if not request:
+            return self.hang_up(stream)
+        self.streams[stream] = time.monotonic()
+        self.requests.append(request)
+        self.send(self.answer(request) or b"")
+
+    def _serve(self):
+        while self.running:
+            for ready in select.select([*self.streams, *filter(None, [self.listener])], [], [], 0.02)[0]:
+                self._accept() if ready is self.listener else self._read(ready)
+            for stream, used in list(self.streams.items()):
+                if self.idle_close and time.monotonic() - used > self.idle_close:
+                    self.hang_up(stream)
+
+    def stop(self):
+        self.running = False
+        self.thread.join()
+        for stream in list(self.streams):
+            self.hang_up(stream)
+        self.listener.close() if self.listener else os.close(self.slave)
+
+
+class Relay:
+    """A TCP relay that can be cut, so that the daemon loses the broker and the subscriber does not."""
+
+    def __init__(self, target, connected=True):
+        self.target, self.connected, self.running = target, connected, True
+        self.listener = socket.create_server(("127.0.0.1", free_port()))
+        self.url = f"mqtt://127.0.0.1:{self.listener.getsockname()[1]}"
+        self.peers = {}
+        self.thread = threading.Thread(target=self._serve)
+        self.thread.start()
+
+    def _drop(self, ends):
+        for end in ends:
+            del self.peers[end]
+            end.close()
+
+    def _accept(self):
+        near, _ = self.listener.accept()
+        far = socket.socket()
+        self.peers.update({near: far, far: near})
+        if not self.connected or far.connect_ex(("127.0.0.1", self.target)):
+            self._drop([near, far])
+
+    def _pass_on(self, end):
+        try:
+            if data := end.recv(65536):
+                return self.peers[end].sendall(data)
+        except OSError:
+            pass
+        self._drop([end, self.peers[end]])
+
+    def _serve(self):
+        while self.running:
+            for ready in select.select([self.listener, *self.peers], [], [], 0.01)[0]:
+                if ready is self.listener:
+                    self._accept()
+                elif ready in self.peers:
+                    self._pass_on(ready)
+            self._drop([] if self.connected else list(self.peers))
+
+    def stop(self):
+        self.running = False
+        self.thread.join()
+        self._drop(list(self.peers))
+        self.listener.close()
