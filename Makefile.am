@@ -122,13 +122,17 @@ floor_sources = tests/fuzz/floor.c tests/fuzz/floor.h tests/fuzz/fuzz.h
 tests_fuzz_receiver_SOURCES = tests/fuzz/receiver.c $(floor_sources)
 tests_fuzz_command_SOURCES = tests/fuzz/command.c $(floor_sources)
 
+EXTRA_PROGRAMS = bench/paho_rate
+bench_paho_rate_LDADD = libfieldpost.a -lpaho-mqtt3a
+
 .PHONY: bench
 bench: all
+	$(MAKE) $(AM_MAKEFLAGS) $(EXTRA_PROGRAMS)
 	$(srcdir)/scripts/install-packages bench
 	FIELDPOST_BUILD=$(abs_builddir) PYTHONPATH=$(abs_srcdir)/tests/system \
 		$(PYTHON) -B $(srcdir)/bench/bench.py $(BENCH)
 
-CLEANFILES = $(BUILT_SOURCES) $(systemdsystemunit_DATA)
+CLEANFILES = $(EXTRA_PROGRAMS) $(BUILT_SOURCES) $(systemdsystemunit_DATA)
 EXTRA_DIST = $(page_files) LICENSE systemd/fieldpost.service.in scripts bench debian setup.cfg \
 	tests/data tests/system tests/fuzz/seed.py
 

@@ -57,7 +57,8 @@ class Process:
     """A program whose output goes to a file, and which can be started again."""
 
     def __init__(self, command: Sequence[str], log: Path, **options: Any) -> None:
-        self.command, self.log_path, self.options = list(command), log, options
+        self.command, self.log_path = list(command), log
+        self.options: dict[str, Any] = options
         self.start()
 
     def start(self) -> None:
