@@ -4,6 +4,7 @@ usage: make bench [BENCH='[--mqmgateway PATH] [PART...]']
 """
 
 import argparse
+import functools
 import json
 import random
 import statistics
@@ -18,23 +19,25 @@ Bridge = Callable[[Stand], Process]
 
 
 def report(what: str, result: str) -> None:
-    print(f"  {what:<48}{result}", flush=True)
+    print(f"  {what:<50}{result}", flush=True)
 
 
 def cost(stand: Stand, bridge: Process, seconds: float) -> tuple[float, float, float]:
     """Microseconds of CPU a request, requests a second, and megabytes of PSS."""
-    polls, cpu, began = stand.polls(), bridge.cpu_seconds(), time.monotonic()
-    time.sleep(seconds)
-    polls, cpu, elapsed = stand.polls() - polls, bridge.cpu_seconds() - cpu, time.monotonic() - began
+    began, cpu, polls = time.monotonic(), bridge.cpu_seconds(), stand.polls()
+    time.sleep(began + seconds - time.monotonic())
+    elapsed, cpu, polls = time.monotonic() - began, bridge.cpu_seconds() - cpu, stand.polls() - polls
     return cpu / polls * 1e6, polls / elapsed, bridge.proc("smaps_rollup")["Pss"] / 1024
 
 
 def steady(mqmgateway: Optional[str]) -> None:
     """10 connections x 10 units x 10 changing registers, every 100 ms; medians of 3 rounds of 10 s"""
-    bridges: dict[str, Bridge] = {"fieldpost, QoS 0, memory": lambda stand: stand.fieldpost_on_plant(light=True),
-                                  "fieldpost, QoS 1, disk": Stand.fieldpost_on_plant}
+    bridges: dict[str, Bridge] = {
+        "fieldpost, QoS 0, memory": lambda stand: stand.fieldpost_on_plant(light=True),
+        "fieldpost, QoS 1, disk": Stand.fieldpost_on_plant,
+    }
     if mqmgateway:
-        bridges["mqmgateway"] = lambda stand: stand.mqmgateway(mqmgateway)
+        bridges["mqmgateway"] = functools.partial(Stand.mqmgateway, program=mqmgateway)
     else:
         bridges["collectd"] = Stand.collectd
     rounds: dict[str, list[tuple[float, ...]]] = {name: [] for name in bridges}
@@ -50,15 +53,29 @@ def steady(mqmgateway: Optional[str]) -> None:
     peer = list(medians.values())[-1][0]
     for name, (cpu, rate, pss, messages) in medians.items():
         spread = f"{min(rounds[name])[0]:.0f}-{max(rounds[name])[0]:.0f}"
-        report(name, f"{cpu:.1f} us a poll ({spread}; {cpu / peer:.2f} of the peer), PSS {pss:.1f} MB, "
-                     f"{rate:.0f} polls/s, {messages:.0f} messages/s")
+        report(
+            name,
+            f"{cpu:.1f} us a poll ({spread}; {cpu / peer:.2f} of the peer), PSS {pss:.1f} MB, "
+            f"{rate:.0f} polls/s, {messages:.0f} messages/s",
+        )
 
 
-def serial_line(stand: Stand, poll: str, protocol: str = "sunpn", more: Optional[dict[str, Any]] = None) -> None:
+def serial_line(
+    stand: Stand, poll: str, protocol: str = "sunpn", more: Optional[dict[str, Any]] = None
+) -> None:
     port = stand.sim(f"line a pty {stand.directory}/a baud=9600")
     for address in range(1, 31):
         stand.sim(f"device b{address} sp-jd02a {address} a protocol={protocol}")
-    devices = [{"name": "b{address}", "model": "sp-jd02a", "address": "1-30", "poll": poll, "protocol": protocol, **(more or {})}]
+    devices = [
+        {
+            "name": "b{address}",
+            "model": "sp-jd02a",
+            "address": "1-30",
+            "poll": poll,
+            "protocol": protocol,
+            **(more or {}),
+        }
+    ]
     stand.fieldpost([{"serial": port, "timeout": "200ms", "devices": devices}])
     time.sleep(2)
 
@@ -74,7 +91,9 @@ def line(_: Optional[str]) -> None:
             used = {key: after[key] - before[key] for key in after}
             # The simulator answers with no gap of its own, so only ours is counted.
             share = (used["busy_us"] + gap * used["requests"]) / used["now_us"]
-            report(protocol, f"line in use {share:.1%}, shortest gap {after['shortest_gap_us']} us (needs {gap})")
+            report(
+                protocol, f"line in use {share:.1%}, shortest gap {after['shortest_gap_us']} us (needs {gap})"
+            )
 
 
 def dead(_: Optional[str]) -> None:
@@ -86,6 +105,7 @@ def dead(_: Optional[str]) -> None:
 
         def requests(devices: list[str]) -> int:
             return sum(stand.sim.get(device, "requests") for device in devices)
+
         stand.sim(*(f"set {device} silent 1" for device in silent))
         time.sleep(30)
         probes, polls = requests(silent), requests(live)
@@ -96,38 +116,62 @@ def dead(_: Optional[str]) -> None:
         stand.sim.await_more(silent[0], 1, "requests")
         stand.sim(f"set {silent[0]} silent 0")
         began = time.monotonic()
-        wait_for(lambda: stand.overview()["devices_online"] > len(live) or time.sleep(0.1), patience=60)
+        wait_for(lambda: stand.overview()["devices_online"] > len(live), patience=60, pause=0.1)
         report("a returning device is seen within", f"{time.monotonic() - began:.1f} s")
 
 
 def latency(mqmgateway: Optional[str]) -> None:
     """Command to wire, with Mosquitto's default settings"""
+
     def ours(number: int) -> str:
         return json.dumps({"id": number, "set": {"target": number}})
 
     def show(name: str, delays: list[float]) -> None:
-        report(name, f"p50 {statistics.median(delays):.2f} ms, p99 {delays[len(delays) * 99 // 100 - 1]:.2f} ms, "
-                     f"max {delays[-1]:.2f} ms of {len(delays)}")
+        report(
+            name,
+            f"p50 {statistics.median(delays):.2f} ms, p99 {delays[len(delays) * 99 // 100 - 1]:.2f} ms, "
+            f"max {delays[-1]:.2f} ms of {len(delays)}",
+        )
+
     chance = random.Random(1)
-    for load, devices, poll, pauses in [("steady load", 100, "100ms", [chance.uniform(0.005, 0.06) for _ in range(1000)]),
-                                        ("idle", 1, "60s", [chance.uniform(1, 2.3) for _ in range(20)])]:
+    for load, devices, poll, pauses in [
+        ("steady load", 100, "100ms", [chance.uniform(0.005, 0.06) for _ in range(1000)]),
+        ("idle", 1, "60s", [chance.uniform(1, 2.3) for _ in range(20)]),
+    ]:
         for name in ["fieldpost", *(["mqmgateway"] if mqmgateway else [])]:
             with Stand() as stand:
                 stand.add_plant(min(devices, 10), devices)
-                stand.mqmgateway(mqmgateway, poll) if mqmgateway and name == "mqmgateway" else stand.fieldpost_on_plant(poll)
+                stand.mqmgateway(
+                    mqmgateway, poll
+                ) if mqmgateway and name == "mqmgateway" else stand.fieldpost_on_plant(poll)
                 time.sleep(3)
-                show(f"{name}, {load}", stand.command_delays("d0", ours if name == "fieldpost" else str, pauses))
+                show(
+                    f"{name}, {load}",
+                    stand.command_delays("d0", ours if name == "fieldpost" else lambda n: str(n), pauses),
+                )
     with Stand() as stand:
         serial_line(stand, "0", more={"access": "admin"})
-        show("fieldpost, full serial line (29.2 ms an exchange)", stand.command_delays(
-            "b9", lambda _: '{"set":{"radio":"off","rf_channel":1}}', [chance.uniform(0.05, 0.1) for _ in range(200)]))
+        show(
+            "fieldpost, full serial line (29.2 ms an exchange)",
+            stand.command_delays(
+                "b9",
+                lambda _: '{"set":{"radio":"off","rf_channel":1}}',
+                [chance.uniform(0.05, 0.1) for _ in range(200)],
+            ),
+        )
 
 
 def backlog(_: Optional[str]) -> None:
     """Draining 100,000 stored messages under steady load; bytes written to disk, over 30 s"""
     with Stand() as stand:
-        bare = statistics.median(float(subprocess.check_output(
-            [BUILD / "bench/paho_rate", str(stand.broker.port), "100000", "170"], timeout=120)) for _ in range(3))
+        bare = statistics.median(
+            float(
+                subprocess.check_output(
+                    [BUILD / "bench/paho_rate", str(stand.broker.port), "100000", "170"], timeout=120
+                )
+            )
+            for _ in range(3)
+        )
         stand.add_plant(10, 100)
         stand.broker.stop()
         filling = stand.fieldpost_on_plant("0")
@@ -136,9 +180,14 @@ def backlog(_: Optional[str]) -> None:
         stand.broker.start()
         polls, began = stand.polls(), time.monotonic()
         stand.fieldpost_on_plant()
-        wait_for(lambda: ((seen := stand.overview()) and seen["outbox"]["backlog"] < 200) or time.sleep(0.1), patience=120)
+        wait_for(
+            lambda: (seen := stand.overview()) and seen["outbox"]["backlog"] < 200, pause=0.1, patience=120
+        )
         elapsed, total = time.monotonic() - began, stand.polls()
-        report("drain", f"{total / elapsed:.0f} messages/s, {total / elapsed / bare:.2f} of Paho's bare {bare:.0f}")
+        report(
+            "drain",
+            f"{total / elapsed:.0f} messages/s, {total / elapsed / bare:.2f} of Paho's bare {bare:.0f}",
+        )
         report("polling meanwhile", f"{(total - polls) / elapsed:.0f} polls/s of 1000")
     for devices in (1, 100):
         with Stand() as stand:
@@ -159,14 +208,20 @@ def scale(_: Optional[str]) -> None:
             stand.add_plant(buses, devices)
             began = time.monotonic()
             bridge = stand.fieldpost_on_plant("1s")
-            wait_for(lambda: stand.sim.get(stand.units[-1].name, "replies") and stand.polls() >= devices, patience=60)
+            wait_for(
+                lambda: stand.sim.get(stand.units[-1].name, "replies") and stand.polls() >= devices,
+                patience=60,
+            )
             ready = time.monotonic() - began
             time.sleep(5.5 - ready % 1)
             cpu, rate, _pss = cost(stand, bridge, 15)
-            report(f"{devices} devices on {buses} buses",
-                   f"{cpu:.1f} us a poll{f' ({cpu / first:.2f} of the row above)' if first else ''}, {rate:.0f} polls/s, "
-                   f"all read after {ready:.1f} s, peak RSS {bridge.proc('status')['VmHWM'] / 1024:.1f} MB, "
-                   f"backlog {stand.overview()['outbox']['backlog']}")
+            report(
+                f"{devices} devices on {buses} buses",
+                f"{cpu:.1f} us a poll{f' ({cpu / first:.2f} of the row above)' if first else ''}, "
+                f"{rate:.0f} polls/s, "
+                f"all read after {ready:.1f} s, peak RSS {bridge.proc('status')['VmHWM'] / 1024:.1f} MB, "
+                f"backlog {stand.overview()['outbox']['backlog']}",
+            )
             first = cpu
     with Stand() as stand:
         stand.add_plant(1, 10, changing=False)
@@ -179,7 +234,9 @@ def scale(_: Optional[str]) -> None:
 def main() -> None:
     parts = {part.__name__: part for part in (steady, line, dead, latency, backlog, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mqmgateway", metavar="PATH", help="its modmqttd program; without it the peer is collectd")
+    parser.add_argument(
+        "--mqmgateway", metavar="PATH", help="its modmqttd program; without it the peer is collectd"
+    )
     parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(parts)}")
     arguments = parser.parse_args()
     if not set(arguments.parts) <= set(parts):

@@ -49,7 +49,8 @@ int main(int count, char **words)
         if (sent >= OUTSTANDING)
             sem_wait(&room);
         if (sent < messages)
-            MQTTAsync_send(client, "bench/paho/state", (int)payload.length, payload.data, 1, 1, &response);
+            MQTTAsync_send(client, "bench/paho/state", (int)payload.length, payload.data, 1, 1,
+                           &response);
     }
     printf("%.0f\n", (double)messages / clock_seconds(clock_now() - began));
     buffer_free(&url);

@@ -26,7 +26,11 @@ def take(client: Any, userdata: Any, message: Any) -> None:
 
 
 paho.mqtt.subscribe.callback(
-    take, ["fieldpost/+/+/state", "fieldpost/+/+/event"], qos=1,
+    take,
+    ["fieldpost/+/+/state", "fieldpost/+/+/event"],
+    qos=1,
     hostname=sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1",
     port=int(sys.argv[2]) if len(sys.argv) > 2 else 1883,
-    client_id="mes-example", clean_session=False)  # so that the broker keeps messages while we are away
+    client_id="mes-example",
+    clean_session=False,
+)  # so that the broker keeps messages while we are away

@@ -36,8 +36,7 @@ void device_heard(Device *device, Micros now)
 
 void device_lost(Device *device, const char *reason)
 {
-    if (!device->reported_lost)
-        device->observer->lost(device, reason);
+    device->observer->lost(device, reason);
     device->reported_lost = true;
 }
 

@@ -15,6 +15,7 @@ typedef enum {
 typedef struct {
     // A valid frame arrived. The readings that it holds follow.
     void (*heard)(Device *device);
+    // May come again, with the same reason or a newer one.
     void (*lost)(Device *device, const char *reason);
     void (*reading)(Device *device, size_t point, const Reading *reading);
     // Every polled point has been read, or has failed, since the last call.

@@ -269,7 +269,7 @@ void exchange_interrupt(Scheduler *scheduler, const char *reason, Micros now)
     // A gateway keeps its serial line, so the reply may yet come on the next connection.
     track_late_replies(exchange, false, now);
     // A read that met an idle socket's closing is repeated, once, at no cost to the device.
-    if (exchange->request.write || exchange->interrupted)
+    if (exchange->request.write || (exchange->interrupted && !exchange->device->reported_lost))
         take_silence(scheduler, reason, now);
     exchange->interrupted = true;
 }

@@ -106,10 +106,10 @@ static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
     for (Device *device = scheduler->devices;
          device < scheduler->devices + scheduler->config->device_count; device++) {
         Micros limit = device->heard_at + device->config->offline_after;
-        if (now >= limit)
-            device_lost(device, "timeout: nothing heard for longer than offline_after");
-        else
+        if (now < limit)
             next = MIN(next, limit);
+        else if (!device->reported_lost)
+            device_lost(device, "timeout: nothing heard for longer than offline_after");
     }
     return next;
 }

@@ -1,5 +1,6 @@
 #include "bus/watch.h"
 
+#include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
@@ -23,7 +24,7 @@ struct Timer {
 };
 
 struct Doorbell {
-    uv_async_t handle;
+    Watch *watch;
     Callback rung;
     void *context;
 };
@@ -144,28 +145,33 @@ void timer_close(Timer *timer)
     uv_close((uv_handle_t *)&timer->handle, free_handle);
 }
 
-static void on_async(uv_async_t *handle)
+static void on_rung(void *context)
 {
-    Doorbell *doorbell = (Doorbell *)handle;
-    doorbell->rung(doorbell->context);
+    Doorbell *doorbell = context;
+    eventfd_t rings;
+    if (eventfd_read(watch_fd(doorbell->watch), &rings) == 0)
+        doorbell->rung(doorbell->context);
 }
 
+// Not uv_async_t: a loop that wakes on the ringer's core spins there until the ringer has finished.
 Doorbell *doorbell_open(uv_loop_t *loop, Callback rung, void *context)
 {
     Doorbell *doorbell = xcalloc(1, sizeof *doorbell);
-    *doorbell = (Doorbell){.rung = rung, .context = context};
-    uv_async_init(loop, &doorbell->handle, on_async);
+    int fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    *doorbell =
+        (Doorbell){xchecked(watch_open(loop, fd, UV_READABLE, on_rung, doorbell)), rung, context};
     return doorbell;
 }
 
 void doorbell_ring(void *doorbell)
 {
-    uv_async_send(&((Doorbell *)doorbell)->handle);
+    eventfd_write(watch_fd(((Doorbell *)doorbell)->watch), 1);
 }
 
 void doorbell_close(Doorbell *doorbell)
 {
-    uv_close((uv_handle_t *)&doorbell->handle, free_handle);
+    watch_close(&doorbell->watch);
+    free(doorbell);
 }
 
 static void on_signal(uv_signal_t *handle, int number)

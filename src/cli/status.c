@@ -7,9 +7,10 @@
 #include "cli/cli.h"
 #include "daemon/control.h"
 
-#define EACH(item, object, key)                                                       \
-    for (const cJSON *item = cJSON_GetArrayItem(json_member(object, key), 0); (item); \
-         (item) = (item)->next)
+static const cJSON *first_of(const cJSON *object, const char *key)
+{
+    return cJSON_GetArrayItem(json_member(object, key), 0);
+}
 
 static void add_age(Grid *grid, const char *before, double seconds)
 {
@@ -70,8 +71,7 @@ static void print_alarms(const cJSON *overview)
 {
     Grid grid = {0};
     char scratch[NUMBER_TEXT_SIZE];
-    EACH(alarm, overview, "alarms")
-    {
+    for (const cJSON *alarm = first_of(overview, "alarms"); alarm; alarm = alarm->next) {
         if (!grid.count)
             add_header(&grid, (const char *[]){"IN ALARM", "POINT", "VALUE", "FOR", NULL});
         grid_cell(&grid, "%s", json_member_text(alarm, "device"));
@@ -88,8 +88,7 @@ static void print_buses(const cJSON *overview)
     Grid grid = {0};
     add_header(&grid, (const char *[]){"BUS", "LINK", "LOAD", "ROUND", "TIMEOUTS", "DAMAGED",
                                        "LAST ERROR", NULL});
-    EACH(bus, overview, "buses")
-    {
+    for (const cJSON *bus = first_of(overview, "buses"); bus; bus = bus->next) {
         grid_cell(&grid, "%s", json_member_text(bus, "name"));
         grid_cell(&grid, "%s", cJSON_IsTrue(json_member(bus, "up")) ? "up" : "DOWN");
         grid_cell(&grid, "%.0f%%", json_member_real(bus, "load") * 100);
@@ -106,15 +105,14 @@ static void print_devices(const cJSON *overview)
 {
     Grid grid = {0};
     add_header(&grid, (const char *[]){"DEVICE", "BUS", "STATUS", "VALUES", NULL});
-    EACH(device, overview, "devices")
-    {
+    for (const cJSON *device = first_of(overview, "devices"); device; device = device->next) {
         bool online = cJSON_IsTrue(json_member(device, "online"));
         Buffer values = {0};
         char scratch[NUMBER_TEXT_SIZE];
-        EACH(point, device, "points")
-        buffer_printf(&values, "%s%s=%s%s", values.length ? " " : "",
-                      json_member_text(point, "name"), value_text_of(point, scratch),
-                      json_member_text(point, "unit"));
+        for (const cJSON *point = first_of(device, "points"); point; point = point->next)
+            buffer_printf(&values, "%s%s=%s%s", values.length ? " " : "",
+                          json_member_text(point, "name"), value_text_of(point, scratch),
+                          json_member_text(point, "unit"));
         grid_cell(&grid, "%s", json_member_text(device, "name"));
         grid_cell(&grid, "%s", json_member_text(device, "bus"));
         grid_cell(&grid, "%s", online ? "online" : "offline");

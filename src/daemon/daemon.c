@@ -79,7 +79,7 @@ static void apply_changes(Daemon *daemon, Config *config)
     uplink_change_prefix(daemon, config->mqtt.prefix);
     outbox_set_max_size(daemon->outbox, config->outbox_max_size);
     size_t started = plant_apply(&daemon->plant, config);
-    if (started && daemon->announced < SIZE_MAX) // the units have moved
+    if (daemon->announced < SIZE_MAX) // the units have moved
         daemon->announced = 0;
     publisher_flush(&daemon->publisher);
     session_reconfigure(daemon->session, config);

@@ -39,7 +39,7 @@ typedef struct Daemon {
 int daemon_run(Config *config, bool trace);
 
 // uplink.c: between the loop and the MQTT session.
-void uplink_attend(void *daemon);
+void uplink_attend(void *context); // a Callback, for a Daemon
 void uplink_take_commands(Daemon *daemon, size_t most);
 void uplink_announce_drops(Daemon *daemon, const OutboxStatus *status);
 void uplink_change_prefix(Daemon *daemon, const char *prefix);

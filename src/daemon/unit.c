@@ -46,14 +46,15 @@ static bool on_counter_setting(Device *device, size_t point, CounterSetting step
     Unit *unit = device->owner;
     Counter *counter = &unit->state.values[point].memory->counter;
     if (step == COUNTER_SET_SENT) {
-        counter->armed = true;
-        return false;
+        counter->written = true;
+        counter->written_count = count;
+    } else if (step == COUNTER_NOT_SET && !counter->planned) { // sent, and refused
+        counter->written = false;
     }
-    counter->armed = false;
-    counter->expected = step == COUNTER_WILL_BE_SET;
-    counter->expected_count = count;
+    counter->planned = step == COUNTER_WILL_BE_SET;
+    counter->planned_count = count;
     unit->state.sink->memo_changed(&unit->state);
-    return counter->expected && publisher_commit_then_resume(unit->publisher, unit->bus);
+    return counter->planned && publisher_commit_then_resume(unit->publisher, unit->bus);
 }
 
 const Observer unit_observer = {on_heard,    on_lost,   on_reading,        on_polled,

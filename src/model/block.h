@@ -14,7 +14,6 @@ enum {
     BLOCK_FROM_ANYONE = 1 << 3,   // the reply comes from the broadcast address
     BLOCK_ACK_HAS_IMAGE = 1 << 4, // a write is answered with the new image
     BLOCK_NO_ACK = 1 << 5,        // a write may go unanswered
-    BLOCK_VOLATILE = 1 << 6,      // a write lasts until power-off, unless it is marked permanent
 };
 
 typedef struct {

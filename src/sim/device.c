@@ -121,7 +121,7 @@ size_t sim_devices_serve(SimLine *line, const SimDevice *node, const uint8_t *by
             if (protocol && !node)
                 sim_line_took_request(line, bytes, length);
         }
-        if (device->via != node || device->protocol != protocol)
+        if (!protocol || device->via != node || device->protocol != protocol)
             continue;
         Buffer reply = {0};
         protocol->serve(device, bytes, length, &reply);

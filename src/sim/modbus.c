@@ -81,10 +81,12 @@ static void collect(const SimDevice *device, Buffer *out)
 // rest.
 static void serve_monitor(SimDevice *device, const uint8_t *request, size_t size, Buffer *out)
 {
-    static const char *const jd02a[] = {"strap1", NULL, "strap2", NULL}, *const jd01c[] = {
-                                                                             "strap1", "resistance",
-                                                                             "upper_limit",
-                                                                             "lower_limit", "mode"};
+    static const char *const jd02a[5] = {"strap1", NULL, "strap2", NULL}, *const jd01c[] = {
+                                                                              "strap1",
+                                                                              "resistance",
+                                                                              "upper_limit",
+                                                                              "lower_limit",
+                                                                              "mode"};
     bool two_straps = device->model == MODEL_JD02A,
          writes = request[1] == MODBUS_FC_WRITE_MULTIPLE_REGISTERS && !two_straps;
     const char *const *names = two_straps ? jd02a : writes ? jd01c + 2 : jd01c;
@@ -111,7 +113,7 @@ static void serve_monitor(SimDevice *device, const uint8_t *request, size_t size
     modbus_reply(context_for(device), request, (int)size, &map);
     collect(device, out);
     writes = writes && sim_device_takes_write(device);
-    for (int i = 0; writes && i < map.nb_registers; i++)
+    for (int i = 0; writes && i < 3; i++)
         *sim_field(device, "%s", names[i]) = values[i];
 }
 

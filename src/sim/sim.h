@@ -88,7 +88,7 @@ struct Sim {
 // device.c
 SimDevice *sim_device_new(Sim *sim, const char *name, SimModel model, const SimProtocol *protocol,
                           SimLine *line, uint32_t address);
-void sim_device_free(void *device);
+void sim_device_free(void *context);
 // Makes the field, with the value 0, if it is new.
 int64_t *sim_field(SimDevice *device, const char *format, ...) PRINTF_LIKE(2);
 // Counts a request that is meant for the device, and says whether it is awake to take it.
@@ -110,7 +110,7 @@ void sim_line_took_request(SimLine *line, const uint8_t *bytes, size_t size);
 void sim_line_send(SimLine *line, const Buffer *frame, Micros delay);
 SimLine *sim_line_new(Sim *sim, const char *name, SimLineKind kind, const char *place,
                       unsigned baud);
-void sim_line_free(void *line);
+void sim_line_free(void *context);
 
 // The devices' own files.
 void sim_sunpn_init(SimDevice *device);

@@ -9,9 +9,9 @@ enum {
 // The reading follows either the last one or the value being set, whichever is nearer below it.
 static uint64_t origin(const Counter *counter, const Point *point, uint64_t count)
 {
-    bool from_set = counter->armed && point_count_distance(point, counter->expected_count, count) <
-                                          point_count_distance(point, counter->last, count);
-    return from_set ? counter->expected_count : counter->last;
+    bool from_set = counter->written && point_count_distance(point, counter->written_count, count) <
+                                            point_count_distance(point, counter->last, count);
+    return from_set ? counter->written_count : counter->last;
 }
 
 bool counter_doubts(const Counter *counter, const Point *point, uint64_t count)
@@ -40,7 +40,6 @@ bool counter_update(Counter *counter, const Point *point, uint64_t count)
     counter->last = count;
     counter->started = true;
     counter->rebase = false;
-    counter->expected &= !counter->armed;
-    counter->armed = false;
+    counter->written = false;
     return reset;
 }

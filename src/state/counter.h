@@ -5,10 +5,10 @@
 
 typedef struct {
     bool started;
-    bool rebase;   // the next reading is of another counter, and only says where that one stands
-    bool expected; // a command is setting the counter to `expected_count`
-    bool armed;    // and its write may have reached the device
-    uint64_t last, total, expected_count;
+    bool rebase;  // the next reading is of another counter, and only says where that one stands
+    bool planned; // a command is about to set the counter to `planned_count`
+    bool written; // one may have set it to `written_count` since the last reading
+    uint64_t last, total, planned_count, written_count;
 } Counter;
 
 // Returns whether the device's counter had been reset.

@@ -28,8 +28,9 @@ static void write_memory(const State *state, const Point *point, const Memory *m
         json_count(out, "last", counter->last);
         json_count(out, point->type == TYPE_FLOAT ? "total_millionths" : "total", counter->total);
         json_count(out, "source", counter->rebase ? 0 : counter_source(state, point));
-        if (counter->expected)
-            json_count(out, "expected", counter->expected_count);
+        if (counter->written || counter->planned)
+            json_count(out, "expected",
+                       counter->written ? counter->written_count : counter->planned_count);
     }
     if (memory->card)
         json_count(out, "card", memory->card);
@@ -91,8 +92,8 @@ static void restore_counter(const State *state, const Point *point, const cJSON 
     counter->last = json_member_count(saved, "last");
     counter->rebase = json_member_count(saved, "source") != counter_source(state, point);
     // Whether the write left before we stopped, only the next reading can tell.
-    counter->armed = counter->expected = json_member(saved, "expected") != NULL;
-    counter->expected_count = json_member_count(saved, "expected");
+    counter->written = json_member(saved, "expected") != NULL;
+    counter->written_count = json_member_count(saved, "expected");
 }
 
 static void restore_alarm(State *state, const Point *point, Memory *memory, const cJSON *saved,

@@ -126,7 +126,7 @@ static void count(State *state, size_t index, Counter *counter, const Reading *r
             Value previous = point_count_value(point, before.last);
             emit_for_point(state, "counter_reset", point->name, &reading->value, &previous);
         }
-        if (before.last != counter->last || !before.started || before.rebase || before.armed)
+        if (before.last != counter->last || !before.started || before.rebase || before.written)
             state->sink->memo_changed(state);
     }
     if (index + 1 < state->config->profile->point_count && point[1].flags & POINT_TOTAL) {

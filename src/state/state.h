@@ -61,7 +61,7 @@ void state_release(State *state);
 void state_heard(State *state, Moment now);
 // With no `announce`, the status changes and there is no event.
 void state_lost(State *state, const char *reason, bool announce, Moment now);
-void state_read(State *state, size_t point, const Reading *reading);
+void state_read(State *state, size_t index, const Reading *reading);
 // Publishes the values if they have changed or the heartbeat is due.
 void state_settle(State *state);
 // Ends an alarm with a `clear` event. `value` is NULL if the point is no longer watched.

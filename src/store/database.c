@@ -49,8 +49,8 @@ static const char *const statement_texts[STATEMENTS] = {
     [DELETE] = "DELETE FROM outbox WHERE id <= ?",
     [SAVE_MEMO] =
         "INSERT INTO device VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET memo = excluded.memo",
-    [OLDEST] = "SELECT max(id) FROM (SELECT id FROM outbox WHERE id > ?1 AND kind <= ?2 ORDER BY "
-               "id LIMIT 8)",
+    [OLDEST] = ("SELECT max(id) FROM "
+                "(SELECT id FROM outbox WHERE id > ?1 AND kind <= ?2 ORDER BY id LIMIT 8)"),
     [DROP] = "DELETE FROM outbox WHERE id > ?1 AND kind <= ?2 AND id <= ?3",
     [SAVE_DROPPED] = "UPDATE dropped SET states = ?, events = ?",
     [PAGES] = "PRAGMA page_count",
@@ -99,7 +99,7 @@ static sqlite3_stmt *with_numbers(Database *database, Statement which, int64_t a
 {
     sqlite3_stmt *statement = database->statements[which];
     const int64_t numbers[] = {a, b, c};
-    for (int i = 0; i < MIN(sqlite3_bind_parameter_count(statement), 3); i++)
+    for (int i = 0; i < 3 && i < sqlite3_bind_parameter_count(statement); i++)
         sqlite3_bind_int64(statement, i + 1, numbers[i]);
     return statement;
 }
@@ -161,7 +161,7 @@ void database_set_max_size(Database *database, uint64_t max_size)
     char sql[64];
     int64_t size = (int64_t)max_size;
     database->log_limit = MIN(size / 8, LONGEST_LOG);
-    // Leaves room for the log, for its index, and for the commit that goes over.
+    // Leaves room for the log, its index, the commit that goes over, and database_trim's loan.
     database->page_limit = MAX(size - 3 * database->log_limit - 32768, size / 3) / PAGE_SIZE;
     snprintf(sql, sizeof sql, "PRAGMA journal_size_limit = %lld", (long long)database->log_limit);
     execute(database, sql);
@@ -349,9 +349,9 @@ static int64_t drop_oldest(Database *database, int64_t id, MessageKind kind, uin
 
 int64_t database_trim(Database *database, int64_t id, Dropped *dropped)
 {
-    int64_t latest = 0;
-    while (run(database, database->statements[PAGES]) - free_pages(database) >
-           database->page_limit) {
+    // A backlog that has begun to drain is about to make room, and may borrow a little.
+    int64_t latest = 0, limit = database->page_limit + (id ? database->log_limit / PAGE_SIZE : 0);
+    while (run(database, database->statements[PAGES]) - free_pages(database) > limit) {
         int64_t last = drop_oldest(database, MAX(id, database->no_state_through), MESSAGE_STATE,
                                    &dropped->states);
         // States before `id` are on their way out, and may come back.

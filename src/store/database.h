@@ -31,7 +31,7 @@ typedef struct {
 } StoreContents;
 
 // Fills `contents` with whatever could be read, also from a damaged store.
-StoreResult database_open(const char *path, uint64_t max_size, Database **database,
+StoreResult database_open(const char *path, uint64_t max_size, Database **opened,
                           StoreContents *contents, Error *error);
 // A damaged one is left exactly as it is.
 void database_close(Database *database, bool damaged);

@@ -22,13 +22,17 @@ def rows(name):
 
 def main(directory):
     frames = [bytes.fromhex(row[3]) for row in rows("frames.tsv")]
-    frames += [(text + "\r\n").encode() if protocol == "sz06-ascii" else bytes.fromhex(text)
-               for protocol, text, _ in rows("sz06.tsv")]
+    frames += [
+        (text + "\r\n").encode() if protocol == "sz06-ascii" else bytes.fromhex(text)
+        for protocol, text, _ in rows("sz06.tsv")
+    ]
     frames.append(bytes.fromhex("0001 0000 0005 01 03 02 0007"))
     files = [path.read_bytes().replace(b"/", b"_") for path in ROOT.glob("conf/**/*.yaml")]
     seeds = {
-        "sunpn": frames, "modbus": frames, "sz06": frames,
-        "receiver": [b"\x08" + b"".join(frames[i:i + 4]) for i in range(len(frames))],
+        "sunpn": frames,
+        "modbus": frames,
+        "sz06": frames,
+        "receiver": [b"\x08" + b"".join(frames[i : i + 4]) for i in range(len(frames))],
         "command": [text.encode() + b"\0" + frame for text in COMMANDS for frame in frames[1::9]],
         "config": [text.replace(b"mqtt:__", b"mqtt://") for text in files] + files,
     }

@@ -8,18 +8,28 @@ import threading
 import time
 import tty
 
-from pymodbus.utilities import computeCRC
-
 from processes import free_port
 
 
 def rtu(body):
-    return body + struct.pack(">H", computeCRC(body))
+    crc = 0xFFFF
+    for bit in (byte >> shift & 1 for byte in body for shift in range(8)):
+        crc = crc >> 1 ^ (0xA001 if (crc ^ bit) & 1 else 0)
+    return body + struct.pack("<H", crc)
 
 
 def sunpn(product, command, index, data, address=1, retry=0):
-    body = struct.pack(">BHHBBBBB", 0x2A, 2, address, product, ord(command), retry, len(data) + 1, index) + data
+    body = (
+        struct.pack(">BHHBBBBB", 0x2A, 2, address, product, ord(command), retry, len(data) + 1, index) + data
+    )
     return body + bytes([sum(body) & 0xFF])
+
+
+def box_reply(request, count1):
+    """What an SP-WG200A says to a poll or a write, with its other values zero."""
+    letter = chr(request[6])
+    data = {"Q": struct.pack(">I28x", count1), "I": bytes(16), "O": bytes(8)}.get(letter, b"")
+    return sunpn(0x03, letter, request[9], data)
 
 
 def registers_reply(request, *values):
@@ -39,15 +49,31 @@ def _tcp_reply(request, which):
 
 MODBUS = "model: modbus, address: 1, points: {v: {holding: 10}}"
 SPEAKERS = {
-    "sunpn": Speaker("model: sp-jd02a, address: 1", "strap1", ["ok", "away"],
-                     lambda request, which: sunpn(0x0A, "R", 1, bytes([3 * which, 0x2A, 0x3A, 0, 0, 0]))),
-    "modbus-rtu": Speaker(f"{MODBUS}, protocol: modbus-rtu", "v", [7, 8],
-                          lambda request, which: registers_reply(request, 7 + which)),
+    "sunpn": Speaker(
+        "model: sp-jd02a, address: 1",
+        "strap1",
+        ["ok", "away"],
+        lambda request, which: sunpn(0x0A, "R", 1, bytes([3 * which, 0x2A, 0x3A, 0, 0, 0])),
+    ),
+    "modbus-rtu": Speaker(
+        f"{MODBUS}, protocol: modbus-rtu",
+        "v",
+        [7, 8],
+        lambda request, which: registers_reply(request, 7 + which),
+    ),
     "modbus-tcp": Speaker(f"{MODBUS}, protocol: modbus-tcp", "v", [7, 8], _tcp_reply),
-    "sz06-hex": Speaker("model: sz06, address: 12345678", "io1", [False, True],
-                        lambda request, which: bytes.fromhex("110A123456780100") + bytes([which] * 2)),
-    "sz06-ascii": Speaker("model: sz06, protocol: sz06-ascii, address: 12345678", "io1", [False, True],
-                          lambda request, which: b"111712345678 100%d\r\n" % which),
+    "sz06-hex": Speaker(
+        "model: sz06, address: 12345678",
+        "io1",
+        [False, True],
+        lambda request, which: bytes.fromhex("110A123456780100") + bytes([which] * 2),
+    ),
+    "sz06-ascii": Speaker(
+        "model: sz06, protocol: sz06-ascii, address: 12345678",
+        "io1",
+        [False, True],
+        lambda request, which: b"111712345678 100%d\r\n" % which,
+    ),
 }
 
 

@@ -11,7 +11,7 @@ import subprocess
 import threading
 import time
 from pathlib import Path
-from typing import Any, Callable, Optional, Sequence, TypeVar
+from typing import Any, Callable, Sequence, TypeVar
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("FIELDPOST_BUILD", ROOT / "build/default"))
@@ -36,11 +36,13 @@ def free_port() -> int:
                 continue
 
 
-def wait_for(condition: Callable[[], Optional[T]], what: str = "", patience: float = PATIENCE) -> T:
+def wait_for(
+    condition: Callable[[], T], what: str = "", patience: float = PATIENCE, pause: float = 0.01
+) -> T:
     limit = time.monotonic() + patience
     while not (result := condition()):
         assert time.monotonic() < limit, f"gave up waiting for {what or condition}"
-        time.sleep(0.01)
+        time.sleep(pause)
     return result
 
 
@@ -63,8 +65,9 @@ class Process:
 
     def start(self) -> None:
         with self.log_path.open("ab") as log:
-            self.process = subprocess.Popen(
-                self.command, **{"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **self.options})
+            options: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+            options.update(self.options)
+            self.process: subprocess.Popen[str] = subprocess.Popen(self.command, **options)
 
     def stop(self, how: int = signal.SIGTERM) -> int:
         self.process.send_signal(how)
@@ -103,9 +106,11 @@ class Broker(Process):
         super().__init__([system_program("mosquitto"), "-c", str(self.path)], self.path.with_suffix(".log"))
 
     def configure(self, settings: str, general: str = "") -> None:
-        self.path.write_text(f"user {getpass.getuser()}\nper_listener_settings true\nmax_queued_messages 0\n"
-                             f"{general}\nlistener {self.port} 127.0.0.1\n{settings}\n"
-                             f"listener {self.open_port} 127.0.0.1\nallow_anonymous true\n")
+        self.path.write_text(
+            f"user {getpass.getuser()}\nper_listener_settings true\nmax_queued_messages 0\n"
+            f"{general}\nlistener {self.port} 127.0.0.1\n{settings}\n"
+            f"listener {self.open_port} 127.0.0.1\nallow_anonymous true\n"
+        )
 
     def start(self) -> None:
         super().start()
@@ -118,8 +123,14 @@ class Sim(Process):
     def __init__(self, directory: Path) -> None:
         self.answers: queue.Queue[str] = queue.Queue()
         self.traces: list[tuple[int, str, str]] = []
-        super().__init__([str(BUILD / "fieldpost-sim")], directory / "sim.log",
-                         stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
+        super().__init__(
+            [str(BUILD / "fieldpost-sim")],
+            directory / "sim.log",
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            bufsize=1,
+        )
         threading.Thread(target=self._read, daemon=True).start()
         assert self.answers.get(timeout=PATIENCE) == "ready"
 
@@ -157,5 +168,6 @@ class Sim(Process):
 
 def mqtt_client(version5: bool = False) -> Any:
     import paho.mqtt.client as mqtt
+
     api = [mqtt.CallbackAPIVersion.VERSION1] if hasattr(mqtt, "CallbackAPIVersion") else []
     return mqtt.Client(*api, protocol=mqtt.MQTTv5 if version5 else mqtt.MQTTv311)

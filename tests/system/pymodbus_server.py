@@ -8,6 +8,7 @@ from pymodbus.server import StartTcpServer
 
 try:
     from pymodbus.framer import FramerType
+
     RTU = FramerType.RTU
 except ImportError:
     from pymodbus.transaction import ModbusRtuFramer as RTU
@@ -23,5 +24,8 @@ def words(data):
 
 inputs = words(struct.pack(">fiQ", 230.1, -70000, 2**64 - 1) + b"SN-42\0")
 unit = datastore.ModbusSlaveContext(di=block([0, 1]), co=block([1]), ir=block(inputs), hr=block([68]))
-StartTcpServer(context=datastore.ModbusServerContext(unit, single=True), address=("127.0.0.1", int(sys.argv[1])),
-               **({"framer": RTU} if sys.argv[2] == "rtu" else {}))
+StartTcpServer(
+    context=datastore.ModbusServerContext(unit, single=True),
+    address=("127.0.0.1", int(sys.argv[1])),
+    **({"framer": RTU} if sys.argv[2] == "rtu" else {}),
+)

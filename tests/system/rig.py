@@ -25,12 +25,14 @@ def schema(name):
 def strict_json(payload):
     def refuse(constant):
         raise ValueError(f"{constant} is not JSON")
+
     return json.loads(payload.decode("utf-8"), parse_constant=refuse)
 
 
 def cli(*arguments, status=0, **options):
-    result = subprocess.run([FIELDPOST, *map(str, arguments)], capture_output=True, text=True, timeout=120,
-                            **options)
+    result = subprocess.run(
+        [FIELDPOST, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
+    )
     assert result.returncode == status, result.stdout + result.stderr
     return result
 
@@ -79,9 +81,17 @@ class Subscriber:
 
     def latest(self, topic, condition=lambda message: True, **fields):
         """Waits until the newest message on the topic fits."""
+
         def fitting():
-            return next((message for message in self.all(topic)[-1:]
-                         if fields.items() <= message.items() and condition(message)), None)
+            return next(
+                (
+                    message
+                    for message in self.all(topic)[-1:]
+                    if fields.items() <= message.items() and condition(message)
+                ),
+                None,
+            )
+
         try:
             return wait_for(fitting)
         except AssertionError:
@@ -113,7 +123,9 @@ class Subscriber:
     def command(self, device, **body):
         name = f"c{id(self)}-{next(self.ids)}"
         self.publish(device, {"id": name, **body})
-        return wait_for(lambda: [reply for reply in self.all(f"{device}/reply") if reply.get("id") == name])[0]
+        return wait_for(lambda: [reply for reply in self.all(f"{device}/reply") if reply.get("id") == name])[
+            0
+        ]
 
     def set(self, device, /, **values):
         reply = self.command(device, set=values)
@@ -178,8 +190,11 @@ class Rig:
         newcomer.client.publish("marker", "{}", qos=1)
         wait_for(lambda: "marker" in newcomer.by_topic)
         newcomer.stop()
-        return {message.topic.removeprefix(PREFIX + "/"): strict_json(message.payload)
-                for message in newcomer.raw if message.retain and not message.topic.endswith("/cmd")}
+        return {
+            message.topic.removeprefix(PREFIX + "/"): strict_json(message.payload)
+            for message in newcomer.raw
+            if message.retain and not message.topic.endswith("/cmd")
+        }
 
     def line(self, kind, *devices, name="a", options=""):
         """Makes a simulated line with "NAME MODEL ADDRESS [OPTION...]" devices. Returns the bus's link."""
@@ -198,8 +213,10 @@ class Rig:
     def write(self, *buses, top="", mqtt="", url=None):
         """Each bus is (link and options, device, device...), in YAML's flow style."""
         url = url or f"mqtt://127.0.0.1:{self.broker.port}"
-        text = (f"node: line1\nstate_dir: {self.state_dir}\n{textwrap.dedent(top)}\n"
-                f"mqtt: {{url: {url}, prefix: {PREFIX}, {mqtt}}}\nbuses:\n")
+        text = (
+            f"node: line1\nstate_dir: {self.state_dir}\n{textwrap.dedent(top)}\n"
+            f"mqtt: {{url: {url}, prefix: {PREFIX}, {mqtt}}}\nbuses:\n"
+        )
         for number, (link, *devices) in enumerate(buses):
             text += f"  - {{name: bus{number}, {link}, devices: [\n"
             text += "".join(f"      {{{device}}},\n" for device in devices) + "    ]}\n"

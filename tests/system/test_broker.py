@@ -64,9 +64,15 @@ def test_a_message_that_the_broker_refuses_does_not_stick(rig, version):
     rig.use_broker(general="max_packet_size 450")
     link = rig.line("tcp", "b sp-jd02a 1 protocol=modbus-rtu", "text modbus 2 protocol=modbus-rtu")
     rig.sim("set text holding.0" + " 0x0101" * 100)
-    mqtt = rig.run((link, "name: b, model: sp-jd02a, protocol: modbus-rtu, address: 1, poll: 50ms",
-                    "name: text, model: modbus, protocol: modbus-rtu, address: 2, poll: 50ms,"
-                    "points: {s: {holding: 0, type: string, length: 100}}"), mqtt=f"version: {version}")
+    mqtt = rig.run(
+        (
+            link,
+            "name: b, model: sp-jd02a, protocol: modbus-rtu, address: 1, poll: 50ms",
+            "name: text, model: modbus, protocol: modbus-rtu, address: 2, poll: 50ms,"
+            "points: {s: {holding: 0, type: string, length: 100}}",
+        ),
+        mqtt=f"version: {version}",
+    )
     mqtt.latest("status", dropped=1)
     rig.sim("set text holding.0 0x4100", "set b strap1 disconnected")
     assert mqtt.values("text", s="A")["seq"] == 2 and mqtt.await_events("b", 1, "alarm")
@@ -105,7 +111,9 @@ def test_the_example_acl_lets_only_the_mes_command(rig, bus):
     rig.write(bus, mqtt="username: line1, password: secret-line1, version: 5")
     rig.config.write_text(rig.config.read_text().replace("plant/line1", "fieldpost/line1"))
     rig.start()
-    mes, dashboard = (rig.subscribe(rig.broker.port, prefix="fieldpost/line1", user=user) for user in ("mes", "dashboard"))
+    mes, dashboard = (
+        rig.subscribe(rig.broker.port, prefix="fieldpost/line1", user=user) for user in ("mes", "dashboard")
+    )
     dashboard.values("d")
     dashboard.publish("d", {"set": {"do1": "on"}})
     mes.set("d", do2="on")
@@ -116,34 +124,51 @@ def test_the_example_acl_lets_only_the_mes_command(rig, bus):
 class Authority:
     def __init__(self, directory, name):
         self.directory, self.name = directory, name
-        self.openssl("req -x509 -days 3650", f"-subj /CN={name}", *self.new_key(name), f"-out {name}.pem", shift="-30d")
+        self.openssl(
+            "req -x509 -days 3650", f"-subj /CN={name}", *self.new_key(name), f"-out {name}.pem", shift="-30d"
+        )
 
     def openssl(self, *words, shift="+0"):
-        subprocess.run(["openssl", *" ".join(words).split()], cwd=self.directory, check=True, capture_output=True,
-                       env={**os.environ, "LD_PRELOAD": LIBFAKETIME, "FAKETIME": shift})
+        subprocess.run(
+            ["openssl", *" ".join(words).split()],
+            cwd=self.directory,
+            check=True,
+            capture_output=True,
+            env={**os.environ, "LD_PRELOAD": LIBFAKETIME, "FAKETIME": shift},
+        )
 
     @staticmethod
     def new_key(name):
         return "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes", f"-keyout {name}.key"
 
     def issue(self, name, host="IP:127.0.0.1", shift="-1d"):
-        self.openssl("req -x509 -days 5", f"-subj /CN={name} -CA {self.name}.pem -CAkey {self.name}.key",
-                     f"-addext subjectAltName={host} -addext basicConstraints=CA:FALSE", *self.new_key(name),
-                     f"-out {name}.pem", shift=shift)
+        self.openssl(
+            "req -x509 -days 5",
+            f"-subj /CN={name} -CA {self.name}.pem -CAkey {self.name}.key",
+            f"-addext subjectAltName={host} -addext basicConstraints=CA:FALSE",
+            *self.new_key(name),
+            f"-out {name}.pem",
+            shift=shift,
+        )
 
 
 def tls_broker(rig, more=""):
     here = rig.directory
-    return rig.use_broker(f"allow_anonymous true\ncafile {here}/ca.pem\ncertfile {here}/broker.pem\n"
-                          f"keyfile {here}/broker.key\n{more}")
+    return rig.use_broker(
+        f"allow_anonymous true\ncafile {here}/ca.pem\ncertfile {here}/broker.pem\n"
+        f"keyfile {here}/broker.key\n{more}"
+    )
 
 
-@pytest.mark.parametrize("fault, message", [
-    ({"issuer": "other"}, "unknown CA"),
-    ({"host": "DNS:elsewhere.example"}, "wrong host name"),
-    ({"shift": "+2d"}, "not yet valid"),
-    ({"shift": "-9d"}, "has expired"),
-])
+@pytest.mark.parametrize(
+    "fault, message",
+    [
+        ({"issuer": "other"}, "unknown CA"),
+        ({"host": "DNS:elsewhere.example"}, "wrong host name"),
+        ({"shift": "+2d"}, "not yet valid"),
+        ({"shift": "-9d"}, "has expired"),
+    ],
+)
 def test_each_tls_fault_has_its_message_and_can_be_mended(rig, bus, fault, message):
     good = Authority(rig.directory, "ca")
     issuer = Authority(rig.directory, "other") if "issuer" in fault else good
@@ -168,7 +193,9 @@ def test_client_certificates(rig, bus, version):
     rig.write(bus, url=url, mqtt=f"version: {version}, tls: {{ca: ca.pem}}")
     rig.start().await_log("client certificate")
     rig.sim("every 5ms add d count1 1")
-    rig.write(bus, url=url, mqtt=f"version: {version}, tls: {{ca: ca.pem, cert: client.pem, key: client.key}}")
+    rig.write(
+        bus, url=url, mqtt=f"version: {version}, tls: {{ca: ca.pem, cert: client.pem, key: client.key}}"
+    )
     mqtt = rig.mqtt
     rig.reload()
     mqtt.latest("d/state", lambda state: state["seq"] > 30)

@@ -62,8 +62,11 @@ class Floor:
         if kind == "broker":
             return self.break_(kind, self.kill_broker, self.restart_broker)
         if kind == "network":
-            return self.break_(kind, lambda: setattr(self.relay, "connected", False),
-                               lambda: setattr(self.relay, "connected", True))
+            return self.break_(
+                kind,
+                lambda: setattr(self.relay, "connected", False),
+                lambda: setattr(self.relay, "connected", True),
+            )
         if kind in ("serial", "gateway"):
             return self.break_(kind, lambda: sim(f"unplug {kind}"), lambda: sim(f"plug {kind}"))
         if kind == "damage":
@@ -105,10 +108,20 @@ def test_chaos(rig):
     serial = rig.line("serial", "bench sp-jd02a 1", "meter modbus 2", name="serial", options="baud=0")
     gateway = rig.line("tcp", "press sp-wg200a 1", "mat sp-jd01c 3 protocol=modbus-rtu", name="gateway")
     rig.sim("set meter holding.0 65000")
-    mqtt = rig.run((serial + ", timeout: 100ms", "name: bench, model: sp-jd02a, address: 1, poll: 20ms",
-                    "name: meter, model: modbus, address: 2, poll: 20ms, points: {count1: {holding: 0, counter: true}}"),
-                   (gateway + ", timeout: 100ms", "name: press, model: sp-wg200a, address: 1, poll: 20ms",
-                    "name: mat, model: sp-jd01c, protocol: modbus-rtu, address: 3, poll: 20ms"), url=floor.relay.url)
+    mqtt = rig.run(
+        (
+            serial + ", timeout: 100ms",
+            "name: bench, model: sp-jd02a, address: 1, poll: 20ms",
+            "name: meter, model: modbus, address: 2, poll: 20ms,"
+            "points: {count1: {holding: 0, counter: true}}",
+        ),
+        (
+            gateway + ", timeout: 100ms",
+            "name: press, model: sp-wg200a, address: 1, poll: 20ms",
+            "name: mat, model: sp-jd01c, protocol: modbus-rtu, address: 3, poll: 20ms",
+        ),
+        url=floor.relay.url,
+    )
     for device in COUNTERS:
         mqtt.values(device)
     kinds = ["daemon", "daemon", "broker", "network", "serial", "gateway", "damage", "junk", "power", "set"]
@@ -127,7 +140,9 @@ def test_chaos(rig):
     mqtt.values("press", count1_total=pulses["press"])
     mqtt.values("meter", count1_total=65000 + pulses["meter"])
     for device, expected in floor.straps.items():
-        assert [event["type"] for event in mqtt.await_events(device, len(expected), "alarm", "clear")] == expected
+        assert [
+            event["type"] for event in mqtt.await_events(device, len(expected), "alarm", "clear")
+        ] == expected
     wait_for(lambda: rig.overview()["outbox"]["backlog"] == 0)
     topics = [f"{device}/{leaf}" for device in (*COUNTERS, *STRAPS) for leaf in ("state", "event")]
     kept = {topic: assert_complete(mqtt.all(topic)) for topic in topics}
@@ -136,6 +151,8 @@ def test_chaos(rig):
         assert (known := [total for total in totals if total is not None]) == sorted(known)
     assert len(mqtt.events("press", "counter_reset")) == floor.faults["power"]
     distinct = sum(map(len, kept.values()))
-    print(f"chaos: seed {SEED}, faults {dict(floor.faults)}, pulses {sum(pulses.values())}, alarms and clears "
-          f"{sum(map(len, floor.straps.values()))}, messages {distinct}, "
-          f"repeats {sum(len(mqtt.all(topic)) for topic in topics) - distinct}")
+    print(
+        f"chaos: seed {SEED}, faults {dict(floor.faults)}, pulses {sum(pulses.values())}, alarms and clears "
+        f"{sum(map(len, floor.straps.values()))}, messages {distinct}, "
+        f"repeats {sum(len(mqtt.all(topic)) for topic in topics) - distinct}"
+    )

@@ -25,19 +25,46 @@ def bus(rig):
 
 def test_malformed_commands_are_answered_and_write_nothing(rig, bus):
     mqtt = rig.run(bus)
-    bad_requests = [b"", b"on", b"[]", b"{}", b"\xff", b'{"set":{"run":true}} x', b'{"set":{"run":true,"run":false}}',
-                    b'{"set":{"run\\u0000x":true}}', b'{"SET":{"run":true}}', b'{"set":{}}', b'{"set":[1]}',
-                    b'{"get":"run"}', b'{"get":[1]}', b'{"set":{"level":01}}', b'{"do":"run"}',
-                    b'{"set":{"run":true},"get":["run"]}', b'{"set":{"run":true},"timeout":-1}',
-                    b'{"id":{},"get":[]}', b"[" * 5000, b'{"set":{"run":true}}' + b" " * 1000000]
+    bad_requests = [
+        b"",
+        b"on",
+        b"[]",
+        b"{}",
+        b"\xff",
+        b'{"set":{"run":true}} x',
+        b'{"set":{"run":true,"run":false}}',
+        b'{"set":{"run\\u0000x":true}}',
+        b'{"SET":{"run":true}}',
+        b'{"set":{}}',
+        b'{"set":[1]}',
+        b'{"get":"run"}',
+        b'{"get":[1]}',
+        b'{"set":{"level":01}}',
+        b'{"do":"run"}',
+        b'{"set":{"run":true},"get":["run"]}',
+        b'{"set":{"run":true},"timeout":-1}',
+        b'{"id":{},"get":[]}',
+        b"[" * 5000,
+        b'{"set":{"run":true}}' + b" " * 1000000,
+    ]
     for payload in bad_requests:
         assert mqtt.ask("m", payload)["error"]["code"] == "bad_request", payload
-    for values, code in [({"levle": 1}, "unknown_point"), ({"level": 3276.8}, "bad_value"), ({"level": "1"}, "bad_value"),
-                         ({"level": None}, "bad_value"), ({"big": 2**64}, "bad_value"), ({"fixed": 1}, "forbidden")]:
+    for values, code in [
+        ({"levle": 1}, "unknown_point"),
+        ({"level": 3276.8}, "bad_value"),
+        ({"level": "1"}, "bad_value"),
+        ({"level": None}, "bad_value"),
+        ({"big": 2**64}, "bad_value"),
+        ({"fixed": 1}, "forbidden"),
+    ]:
         assert mqtt.refusal("m", set={"run": True, **values}) == code
     assert mqtt.refusal("nobody", get=[]) == "unknown_device"
     assert mqtt.ask("m", b'{"id":9007199254740993,"sett":1}')["id"] == 9007199254740993
-    assert mqtt.ask("m", {"id": 'a"\n中', "get": ["fixed"]}) == {"id": 'a"\n中', "ok": True, "values": {"fixed": 0}}
+    assert mqtt.ask("m", {"id": 'a"\n中', "get": ["fixed"]}) == {
+        "id": 'a"\n中',
+        "ok": True,
+        "values": {"fixed": 0},
+    }
     assert rig.sim.get("m", "writes") == 0
     assert len(mqtt.all("m/reply")) == len(bad_requests) + 8
 
@@ -64,8 +91,15 @@ def test_a_bit_is_set_from_a_fresh_read_or_not_at_all(rig, bus):
     assert rig.sim.get("m", "writes") == 2
 
 
-@pytest.mark.parametrize("model, values", [("modbus", {"level": 1}), ("sp-wg200a", {"do1": "on"}),
-                                           ("sp-wg200a", {"count1": 5}), ("sp-jd01c", {"upper_limit": 1})])
+@pytest.mark.parametrize(
+    "model, values",
+    [
+        ("modbus", {"level": 1}),
+        ("sp-wg200a", {"do1": "on"}),
+        ("sp-wg200a", {"count1": 5}),
+        ("sp-jd01c", {"upper_limit": 1}),
+    ],
+)
 def test_an_ignored_write_is_a_mismatch(rig, model, values):
     link = rig.line("serial", f"m {model} 1", options="baud=0")
     rig.sim("set m ignore_writes 1")
@@ -150,10 +184,20 @@ def test_a_command_goes_ahead_of_waiting_polls(rig):
             rig.mqtt.publish("d9", {"set": {"v": 0}})
             rig.mqtt.ask("nobody", {"get": []})
         return registers_reply(request, 0) if request[1] == 3 else rtu(request[:6])
+
     rig.mqtt
-    fake = rig.own(Fake(lambda request: rig.mqtt.latest("status", online=True) and answer(request), rig.directory / "pty"))
-    mqtt = rig.run((fake.link + ", timeout: 20s", "name: 'd{address}', model: modbus, address: 1-9, poll: 0,"
-                    "points: {v: {holding: 0, writable: true}}"))
+    fake = rig.own(
+        Fake(
+            lambda request: rig.mqtt.latest("status", online=True) and answer(request), rig.directory / "pty"
+        )
+    )
+    mqtt = rig.run(
+        (
+            fake.link + ", timeout: 20s",
+            "name: 'd{address}', model: modbus, address: 1-9, poll: 0,"
+            "points: {v: {holding: 0, writable: true}}",
+        )
+    )
     mqtt.latest("d9/reply", ok=True)
     assert [request[:2] for request in fake.requests[2:6]] == [b"\3\3", b"\x09\6", b"\x09\3", b"\4\3"]
 
@@ -189,10 +233,16 @@ def test_mqtt5_response_topic_correlation_and_expiry(rig, bus):
 
     def send(name, topic, **more):
         properties = Properties(PacketTypes.PUBLISH)
-        for key, value in {"ResponseTopic": topic, "CorrelationData": b"\0\xff" + name.encode(), **more}.items():
+        for key, value in {
+            "ResponseTopic": topic,
+            "CorrelationData": b"\0\xff" + name.encode(),
+            **more,
+        }.items():
             setattr(properties, key, value)
         mqtt.publish("m", {"id": name, "set": {"level": 1}, "timeout": 600}, properties=properties)
-        reply, = wait_for(lambda: [message for message in mqtt.raw if b'"%s","ok"' % name.encode() in message.payload])
+        (reply,) = wait_for(
+            lambda: [message for message in mqtt.raw if b'"%s","ok"' % name.encode() in message.payload]
+        )
         assert reply.properties.CorrelationData == b"\0\xff" + name.encode()
         return reply
 

@@ -29,7 +29,9 @@ def test_every_payload_example_fits_its_schema():
 
 def test_every_configuration_example_is_valid(tmp_path):
     (tmp_path / "ca.pem").touch()
-    examples = re.findall(r"```yaml\n(.*?)```", TEXT, re.S) + re.findall(r"\.Bd .*?\n(.*?)\.Ed", manual("fieldpost.yaml.5"), re.S)
+    examples = re.findall(r"```yaml\n(.*?)```", TEXT, re.S) + re.findall(
+        r"\.Bd .*?\n(.*?)\.Ed", manual("fieldpost.yaml.5"), re.S
+    )
     for number, example in enumerate(examples):
         (tmp_path / f"{number}.yaml").write_text(example if "buses:" in example else example + "buses: []")
     for path in [*tmp_path.glob("*.yaml"), *(ROOT / "conf").glob("*.yaml")]:
@@ -41,31 +43,50 @@ def test_the_readme_example_yields_its_message(rig):
     link = rig.line("serial", "b sp-jd02a 1")
     rig.sim("set b strap2 away")
     config, message = re.findall(r"```(?:yaml|json state)\n(.*?)```", PAGES[0].read_text(), re.S)
-    rig.config.write_text(config.replace("/dev/ttyUSB0", link[8:]).replace("1883", str(rig.broker.port)) + f"state_dir: {rig.state_dir}\n")
+    rig.config.write_text(
+        config.replace("/dev/ttyUSB0", link[8:]).replace("1883", str(rig.broker.port))
+        + f"state_dir: {rig.state_dir}\n"
+    )
     mqtt = rig.subscribe(prefix="fieldpost/line1")
     rig.start()
     assert {**mqtt.values("bench-1"), "ts": ""} == {**json.loads(message), "ts": ""}
 
 
 def test_the_example_subscriber_drops_repeats_and_notices_gaps(rig):
-    consumer = rig.own(Process([sys.executable, str(ROOT / "docs/subscriber.py"), "127.0.0.1", str(rig.broker.port)],
-                               rig.directory / "consumer.log"))
+    consumer = rig.own(
+        Process(
+            [sys.executable, str(ROOT / "docs/subscriber.py"), "127.0.0.1", str(rig.broker.port)],
+            rig.directory / "consumer.log",
+        )
+    )
 
     def send(seq, second):
         rig.mqtt.client.publish("fieldpost/n/d/state", json.dumps({"seq": seq, "ts": f"00:0{second}"}), qos=1)
+
     wait_for(lambda: send(1, 1) or consumer.log)
     for seq, second in [(2, 2), (1, 1), (2, 2), (5, 5), (1, 9)]:
         send(seq, second)
     consumer.await_log("00:09")
-    assert [line.split()[0][:7] for line in consumer.log.splitlines()] == ["fieldpo", "fieldpo", "GAP", "fieldpo", "RESTART", "fieldpo"]
+    assert [line.split()[0][:7] for line in consumer.log.splitlines()] == [
+        "fieldpo",
+        "fieldpo",
+        "GAP",
+        "fieldpo",
+        "RESTART",
+        "fieldpo",
+    ]
 
 
 def test_every_key_and_option_is_in_the_manual_and_the_schema():
     source = "".join(path.read_text() for path in (ROOT / "src/config").glob("*.c"))
-    lists = re.findall(r"(?:keys|built_in|user)\[\] = \{(.*?)\}|COMMON_KEYS (\".*)", source.replace(",\n", ","))
+    lists = re.findall(
+        r"(?:keys|built_in|user)\[\] = \{(.*?)\}|COMMON_KEYS (\".*)", source.replace(",\n", ",")
+    )
     keys = set(re.findall(r'"(\w+)"', str(lists)))
     assert len(keys) > 60
-    assert {key for key in keys if not re.search(rf"^\.It .*\b{key}\b", manual("fieldpost.yaml.5"), re.M)} == set()
+    assert {
+        key for key in keys if not re.search(rf"^\.It .*\b{key}\b", manual("fieldpost.yaml.5"), re.M)
+    } == set()
     assert {key for key in keys if f'"{key}":' not in (ROOT / "schemas/config.json").read_text()} == set()
     for command in re.findall(r"^  (\w+)", cli("--help").stdout, re.M):
         for option in re.findall(r"^  -(-\S+)", cli(command, "--help").stdout, re.M):
@@ -74,10 +95,19 @@ def test_every_key_and_option_is_in_the_manual_and_the_schema():
 
 def test_every_built_in_point_is_on_the_devices_page(rig):
     models = ["sp-wg200a", "sp-usb300a", "sp-jd02a", "sp-jd01c", "sz06", "sz07"]
-    mqtt = rig.run((rig.line("tcp"), *(f"name: {model}, model: {model}, address: 0000000{n}" for n, model in enumerate(models))))
+    mqtt = rig.run(
+        (
+            rig.line("tcp"),
+            *(f"name: {model}, model: {model}, address: 0000000{n}" for n, model in enumerate(models)),
+        )
+    )
     page = re.sub(r"\d+(?=`|_)", "N", (ROOT / "docs/devices.md").read_text())
     for model in models:
-        assert [name for name in mqtt.latest(f"{model}/info")["points"] if re.sub(r"\d+(?=`|_)", "N", f"`{name}`") not in page] == []
+        assert [
+            name
+            for name in mqtt.latest(f"{model}/info")["points"]
+            if re.sub(r"\d+(?=`|_)", "N", f"`{name}`") not in page
+        ] == []
 
 
 @pytest.mark.parametrize("name", ["fieldpost.8", "fieldpost.yaml.5", "fieldpost-sim.1"])

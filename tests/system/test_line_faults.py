@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from fakes import SPEAKERS, Fake, registers_reply, rtu, sunpn
+from fakes import SPEAKERS, Fake, box_reply, registers_reply, rtu
 from processes import wait_for
 
 each_protocol = pytest.mark.parametrize("protocol", SPEAKERS)
@@ -17,7 +17,13 @@ HELD = {10: 111, 200: 222}
 
 
 def speak(rig, protocol, answer, options="", **fake_options):
-    fake = rig.own(Fake(answer, None if protocol == "modbus-tcp" or fake_options else rig.directory / "pty", **fake_options))
+    fake = rig.own(
+        Fake(
+            answer,
+            None if protocol == "modbus-tcp" or fake_options else rig.directory / "pty",
+            **fake_options,
+        )
+    )
     rig.write((f"{fake.link}, {options or 'timeout: 2s'}", SPEAKERS[protocol].device + ", poll: 30ms"))
     rig.mqtt
     return fake
@@ -28,7 +34,7 @@ def assert_read_without_retries(rig, protocol, fake):
     rig.start()
     wait_for(lambda: len(fake.requests) >= 6)
     rig.mqtt.values("d", **{speaker.point: speaker.values[1]})
-    bus, = rig.overview()["buses"]
+    (bus,) = rig.overview()["buses"]
     assert bus["timeouts"] == 0 and len(rig.mqtt.all("d/state")) == 1
     return bus
 
@@ -40,9 +46,17 @@ def test_a_late_reply_is_not_taken_for_the_next_register(rig, retries):
         if address == 10 and len(fake.requests) % 8 == 3:
             time.sleep(0.45)
         return registers_reply(request, HELD[address])
+
     # A device takes its requests one at a time, also when they have piled up.
-    fake = rig.own(Fake(lambda data: [fake.send(answer(data[i:i + 8])) or time.sleep(0.02)
-                                      for i in range(0, len(data), 8)] and None, rig.directory / "pty"))
+    fake = rig.own(
+        Fake(
+            lambda data: [
+                fake.send(answer(data[i : i + 8])) or time.sleep(0.02) for i in range(0, len(data), 8)
+            ]
+            and None,
+            rig.directory / "pty",
+        )
+    )
     mqtt = rig.run((f"{fake.link}, timeout: 300ms, retries: {retries}", TWO_READS + ", heartbeat: 0"))
     wait_for(lambda: len(fake.requests) > 25)
     seen = {(point, value) for state in mqtt.all("d/state") for point, value in state["values"].items()}
@@ -53,7 +67,13 @@ def test_a_late_reply_is_not_taken_for_the_next_register(rig, retries):
 def test_an_expired_modbus_tcp_reply_shares_a_segment_with_the_current_one(rig):
     def reply(request, value):
         return request[:4] + struct.pack(">HBBBH", 5, 1, 3, 2, value)
-    fake = rig.own(Fake(lambda request: len(fake.requests) % 2 == 0 and reply(fake.requests[-2], 111) + reply(request, 222)))
+
+    fake = rig.own(
+        Fake(
+            lambda request: len(fake.requests) % 2 == 0
+            and reply(fake.requests[-2], 111) + reply(request, 222)
+        )
+    )
     mqtt = rig.run((fake.link + ", timeout: 100ms", SPEAKERS["modbus-tcp"].device + ", poll: 0"))
     wait_for(lambda: len(fake.requests) > 8)
     assert [state["values"] for state in mqtt.all("d/state")] == [{"v": 222}]
@@ -61,14 +81,24 @@ def test_an_expired_modbus_tcp_reply_shares_a_segment_with_the_current_one(rig):
 
 @each_protocol
 def test_an_echoing_adapter(rig, protocol):
-    fake = speak(rig, protocol, lambda request: request + SPEAKERS[protocol].reply(request, 1), "echo: true, timeout: 2s")
+    fake = speak(
+        rig,
+        protocol,
+        lambda request: request + SPEAKERS[protocol].reply(request, 1),
+        "echo: true, timeout: 2s",
+    )
     assert assert_read_without_retries(rig, protocol, fake)["junk_bytes"] == 0
 
 
 def test_the_echo_of_a_write_is_not_its_answer(rig):
     link = rig.line("serial", "d modbus 1", options="echo=on")
-    mqtt = rig.run((link + ", echo: true, timeout: 100ms", "name: 'd{address}', model: modbus, address: 1-2,"
-                    "points: {r: {holding: 0, writable: true}, c: {coil: 0, writable: true}}"))
+    mqtt = rig.run(
+        (
+            link + ", echo: true, timeout: 100ms",
+            "name: 'd{address}', model: modbus, address: 1-2,"
+            "points: {r: {holding: 0, writable: true}, c: {coil: 0, writable: true}}",
+        )
+    )
     assert mqtt.set("d1", r=5, c=True) == {"r": 5, "c": True}
     assert mqtt.refusal("d2", set={"r": 5}) == mqtt.refusal("d2", set={"c": True}) == "timeout"
     assert not any(status["online"] for status in mqtt.all("d2/status"))
@@ -77,7 +107,9 @@ def test_the_echo_of_a_write_is_not_its_answer(rig):
 @each_protocol
 def test_noise_around_replies(rig, protocol):
     noise = itertools.cycle([b"\0", b"\xff", b"\0\0", b"\xff\0", b"\xff"])
-    fake = speak(rig, protocol, lambda request: next(noise) + SPEAKERS[protocol].reply(request, 1) + next(noise))
+    fake = speak(
+        rig, protocol, lambda request: next(noise) + SPEAKERS[protocol].reply(request, 1) + next(noise)
+    )
     assert assert_read_without_retries(rig, protocol, fake)["junk_bytes"] > 0
 
 
@@ -91,7 +123,9 @@ def test_a_crc_that_ends_in_zero(rig):
 def test_a_damaged_frame_never_decodes(rig, protocol):
     speaker = SPEAKERS[protocol]
     # Where there is no checksum, only damage to the frame's form can be seen.
-    places = itertools.cycle({"modbus-tcp": [0, 2, 5, 6, 7, 8], "sz06-ascii": [0, 1, 4, 12, 13, 16]}.get(protocol, range(7)))
+    places = itertools.cycle(
+        {"modbus-tcp": [0, 2, 5, 6, 7, 8], "sz06-ascii": [0, 1, 4, 12, 13, 16]}.get(protocol, range(7))
+    )
 
     def answer(request):
         if len(fake.requests) % 2 == 0:
@@ -99,6 +133,7 @@ def test_a_damaged_frame_never_decodes(rig, protocol):
         frame = bytearray(speaker.reply(request, 0))
         frame[next(places)] ^= 0x44
         return frame
+
     fake = speak(rig, protocol, answer, "timeout: 150ms")
     rig.start()
     wait_for(lambda: len(fake.requests) > 16)
@@ -109,11 +144,17 @@ def test_a_wrong_count_that_passes_the_sum_is_read_again(rig):
     counts = iter([1000, 1000, 1001, 900000, 1002, 3, 1003])
 
     def answer(request):
-        size = {"Q": 32, "I": 16, "O": 8}[chr(request[6])]
-        return sunpn(3, chr(request[6]), request[9], (next(counts, 1004) if size == 32 else 0).to_bytes(4, "big").ljust(size, b"\0"))
+        return box_reply(request, next(counts, 1004) if request[6] == ord("Q") else 0)
+
     mqtt = rig.run((rig.own(Fake(answer)).link, "name: d, model: sp-wg200a, address: 1, poll: 20ms"))
     mqtt.values("d", count1=1004)
-    assert [state["values"]["count1_total"] for state in mqtt.all("d/state")] == [1000, 1001, 1002, 1003, 1004]
+    assert [state["values"]["count1_total"] for state in mqtt.all("d/state")] == [
+        1000,
+        1001,
+        1002,
+        1003,
+        1004,
+    ]
 
 
 @each_protocol
@@ -122,23 +163,33 @@ def test_a_reply_in_pieces(rig, protocol):
         frame = SPEAKERS[protocol].reply(request, 1)
         for at in range(0, len(frame), 3):
             time.sleep(0.02)
-            fake.send(frame[at:at + 3])
+            fake.send(frame[at : at + 3])
+
     fake = speak(rig, protocol, answer)
     assert_read_without_retries(rig, protocol, fake)
 
 
 @each_protocol
 def test_a_gateway_that_greets_and_sends_keep_alives(rig, protocol):
-    fake = speak(rig, protocol, lambda request: b"www.usr.cn*" + SPEAKERS[protocol].reply(request, 1) + b"ping\r\n",
-                 greeting=b"ID:12345678901:*")
+    fake = speak(
+        rig,
+        protocol,
+        lambda request: b"www.usr.cn*" + SPEAKERS[protocol].reply(request, 1) + b"ping\r\n",
+        greeting=b"ID:12345678901:*",
+    )
     assert assert_read_without_retries(rig, protocol, fake)["junk_bytes"] > 60
 
 
 def test_a_device_that_needs_a_gap(rig):
     link = rig.line("serial", "m modbus 1", "s sp-jd02a 1", "dead sp-jd02a 2")
     rig.sim("set dead silent 1")
-    mqtt = rig.run((link + ", gap: 40ms, timeout: 100ms", "name: 's{address}', model: sp-jd02a, address: 1-2, poll: 0",
-                    "name: m, model: modbus, address: 1, poll: 0, points: {v: {holding: 0, writable: true}}"))
+    mqtt = rig.run(
+        (
+            link + ", gap: 40ms, timeout: 100ms",
+            "name: 's{address}', model: sp-jd02a, address: 1-2, poll: 0",
+            "name: m, model: modbus, address: 1, poll: 0, points: {v: {holding: 0, writable: true}}",
+        )
+    )
     rig.sim("set m damage 1")
     mqtt.set("m", v=1)
     rig.sim.await_more("s", 5)
@@ -168,6 +219,7 @@ def test_a_register_that_is_never_served_does_not_take_the_device_offline(rig, m
     def answer(request):
         address = int.from_bytes(request[2:4], "big")
         return address != mute and registers_reply(request, HELD[address])
+
     fake = rig.own(Fake(answer, rig.directory / "pty"))
     mqtt = rig.run((fake.link + ", timeout: 100ms", TWO_READS))
     wait_for(lambda: len(fake.requests) > 12)
@@ -184,12 +236,25 @@ def test_a_gateway_that_reports_its_device_silent(rig):
 def test_odd_values_stay_valid_json(rig):
     link = rig.line("tcp", "d modbus 1 registers=65536")
     rig.sim("set d holding.0 0x7FC0 0 0x7F80 0 0x8000 0x2241 0xFF5C 0x0042 0x4344 1", "set d holding.65535 9")
-    mqtt = rig.run((link, """name: 电表 "1", model: modbus, address: 1, tags: {车间: <一号>}, points: {
+    mqtt = rig.run(
+        (
+            link,
+            """name: 电表 "1", model: modbus, address: 1, tags: {车间: <一号>}, points: {
         nan: {holding: 0, type: float32}, inf: {holding: 2, type: float32}, last: {holding: 65535},
         none: {holding: 4, type: int16, invalid: 0x8000}, text: {holding: 5, type: string, length: 4},
-        开关: {holding: 9, enum: {0: off, 1: on, 2: no}}, same: {holding: 0x9}}"""))
+        开关: {holding: 9, enum: {0: off, 1: on, 2: no}}, same: {holding: 0x9}}""",
+        )
+    )
     state = mqtt.values('电表 "1"')
-    assert state["values"] == {"nan": None, "inf": None, "none": None, "text": '"A\ufffd\\', "开关": "on", "same": 1, "last": 9}
+    assert state["values"] == {
+        "nan": None,
+        "inf": None,
+        "none": None,
+        "text": '"A\ufffd\\',
+        "开关": "on",
+        "same": 1,
+        "last": 9,
+    }
     assert set(state["errors"]) == {"nan", "inf", "none"}
     mqtt.latest('电表 "1"/info', tags={"车间": "<一号>"})
 
@@ -201,9 +266,18 @@ def test_a_flood_of_junk_starves_no_other_bus_and_fills_no_log(rig):
     def flood():
         while not flooding.is_set():
             noisy.send(os.urandom(4096))
-    mqtt = rig.run((noisy.link, *(speaker.device.replace("name: d", f"name: {name}") for name, speaker in SPEAKERS.items()
-                                  if name in ("sunpn", "modbus-rtu", "sz06-hex"))),
-                   (rig.line("serial", "d sp-jd02a 1"), "name: d, model: sp-jd02a, address: 1, poll: 50ms"))
+
+    mqtt = rig.run(
+        (
+            noisy.link,
+            *(
+                speaker.device.replace("name: d", f"name: {name}")
+                for name, speaker in SPEAKERS.items()
+                if name in ("sunpn", "modbus-rtu", "sz06-hex")
+            ),
+        ),
+        (rig.line("serial", "d sp-jd02a 1"), "name: d, model: sp-jd02a, address: 1, poll: 50ms"),
+    )
     thread = threading.Thread(target=flood, daemon=True)
     thread.start()
     try:

@@ -45,8 +45,12 @@ def test_line_settings_reach_the_port(rig):
 @each_protocol
 def test_a_gateway_that_goes_silent_on_an_open_socket(rig, protocol):
     speaker = SPEAKERS[protocol]
-    fake = rig.own(Fake(lambda request: (fake.connections > 1 or len(fake.requests) < 3)
-                        and speaker.reply(request, fake.connections > 1)))
+    fake = rig.own(
+        Fake(
+            lambda request: (fake.connections > 1 or len(fake.requests) < 3)
+            and speaker.reply(request, fake.connections > 1)
+        )
+    )
     mqtt = rig.run((fake.link + ", timeout: 100ms", speaker.device + ", poll: 50ms"))
     mqtt.values("d", **{speaker.point: speaker.values[1]})
     assert (fake.connections, fake.most_at_once) == (2, 1)
@@ -66,15 +70,30 @@ def test_a_gateway_that_hangs_up_at_once_is_one_fault(rig):
     fake = rig.own(Fake(lambda request: fake.hang_up(list(fake.streams)[-1])))
     rig.run((fake.link, BENCH)).online("d", False)
     wait_for(lambda: fake.connections > 6)
-    assert rig.daemon.log.count("then ends it") == 1
+    assert rig.daemon.log.count("then ends it") == 1 and len(rig.mqtt.all("d/status")) <= 2
+
+
+def test_the_reason_follows_the_fault(rig):
+    link = rig.line("tcp", "d sp-jd02a 1")
+    rig.sim("unplug a", "set d silent 1")
+    mqtt = rig.run((link + ", timeout: 100ms", BENCH))
+    mqtt.latest("d/status", lambda status: "refused" in status["reason"])
+    rig.sim("plug a")
+    mqtt.latest("d/status", lambda status: "timeout" in status["reason"])
+    assert len(mqtt.all("d/event")) == 1
 
 
 def test_dead_devices_get_single_probes_and_the_socket_stays_up(rig):
     link = rig.line("tcp", "d sp-jd02a 1", "wide modbus 2 protocol=modbus-rtu")
     rig.sim("set wide silent 1")
     points = ", ".join(f"p{n}: {{holding: {10 * n}}}" for n in range(20))
-    mqtt = rig.run((link + ", timeout: 100ms", BENCH,
-                    f"name: wide, model: modbus, protocol: modbus-rtu, address: 2, poll: 50ms, points: {{{points}}}"))
+    mqtt = rig.run(
+        (
+            link + ", timeout: 100ms",
+            BENCH,
+            f"name: wide, model: modbus, protocol: modbus-rtu, address: 2, poll: 50ms, points: {{{points}}}",
+        )
+    )
     mqtt.online("wide", False)
     rig.sim.await_more("d", 100)
     assert rig.sim.get("wide", "requests") <= 7
@@ -99,9 +118,17 @@ def test_the_wall_clock_steps_a_day_either_way(rig):
     offset.write_text("+0")
     rig.write((rig.line("serial", "d sp-jd02a 1"), BENCH + ", heartbeat: 100ms"))
     mqtt = rig.mqtt
-    rig.start(env={**os.environ, "LD_PRELOAD": LIBFAKETIME,
-                   "FAKETIME_TIMESTAMP_FILE": str(offset), "FAKETIME_NO_CACHE": "1", "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-                   "FAKETIME_FORCE_MONOTONIC_FIX": "0", "ASAN_OPTIONS": "verify_asan_link_order=0"})
+    rig.start(
+        env={
+            **os.environ,
+            "LD_PRELOAD": LIBFAKETIME,
+            "FAKETIME_TIMESTAMP_FILE": str(offset),
+            "FAKETIME_NO_CACHE": "1",
+            "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",
+            "ASAN_OPTIONS": "verify_asan_link_order=0",
+        }
+    )
     rig.sim("set d strap1 disconnected")
     days = {mqtt.values("d", strap1="disconnected")["ts"][:10]}
     for step in ("+1d", "-1d"):
@@ -119,8 +146,11 @@ def test_names_that_do_not_resolve_hold_up_nothing(rig):
     # A label this long fails in the resolver itself, so no query leaves this computer.
     nowhere = "x" * 70 + ".invalid"
     link = rig.line("tcp", "d sp-jd02a 1").replace("127.0.0.1", "localhost")
-    mqtt = rig.run((f"tcp: {nowhere}:502", BENCH.replace("name: d", "name: lost")), (link, BENCH),
-                   url=f"[mqtt://{nowhere}, mqtt://127.0.0.1:{rig.broker.port}]")
+    mqtt = rig.run(
+        (f"tcp: {nowhere}:502", BENCH.replace("name: d", "name: lost")),
+        (link, BENCH),
+        url=f"[mqtt://{nowhere}, mqtt://127.0.0.1:{rig.broker.port}]",
+    )
     assert "cannot resolve" in mqtt.online("lost", False)["reason"]
     rig.sim.await_more("d", 10)
     assert rig.daemon.log.count("cannot resolve") == 2

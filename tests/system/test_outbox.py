@@ -6,7 +6,7 @@ import sqlite3
 
 import pytest
 
-from fakes import Fake, Relay, sunpn
+from fakes import Fake, Relay, box_reply
 from processes import ROOT, wait_for
 from rig import assert_complete, without_repeats
 
@@ -85,12 +85,11 @@ def test_a_crash_right_after_a_counter_is_set_counts_nothing(rig):
     count = [100]
 
     def answer(request):
-        letter = chr(request[6])
-        if letter == "q":
+        if request[6] == ord("q"):
             count[0] = 5002  # set, and two more parts since
             return rig.daemon.kill()
-        size = {"Q": 32, "I": 16, "O": 8}[letter]
-        return sunpn(3, letter, request[9], (count[0] * (size == 32)).to_bytes(4, "big").ljust(size, b"\0"))
+        return box_reply(request, count[0])
+
     mqtt = rig.run((rig.own(Fake(answer)).link, PRESS))
     mqtt.values("press", count1_total=100)
     mqtt.publish("press", {"set": {"count1": 5000}})
@@ -99,14 +98,33 @@ def test_a_crash_right_after_a_counter_is_set_counts_nothing(rig):
     mqtt.values("press", count1=5002, count1_total=102)
 
 
+def test_a_set_that_could_not_be_read_back_is_not_forgotten_by_the_next(rig):
+    count, mute = [100], []
+
+    def answer(request):
+        letter = chr(request[6])
+        if letter == "q":
+            count[0] = int.from_bytes(request[10:14], "big")
+            mute.extend([True] * 2 * (count[0] == 5000))
+        return (letter != "Q" or not mute or not mute.pop()) and box_reply(request, count[0])
+
+    mqtt = rig.run((rig.own(Fake(answer)).link + ", timeout: 100ms", PRESS.replace("20ms", "1h")))
+    mqtt.values("press", count1_total=100)
+    for value in (5000, 7):  # the second waits in line, so no poll comes between
+        mqtt.publish("press", {"set": {"count1": value}})
+    mqtt.values("press", count1=7, count1_total=100)
+
+
 def test_totals_follow_the_point_and_not_its_settings(rig, link):
     rig.add_devices("a", "spare sp-wg200a 2")
     rig.sim("set press count1 50", "set spare count1 9000")
     mqtt = rig.run((link, PRESS))
     mqtt.values("press", count1_total=50)
-    for device, expected in [(PRESS + ", points: {count1: {enabled: false}, di1: {name: x}}", {"x": False}),
-                             (PRESS + ", points: {count1: {name: parts}}", {"parts_total": 50}),
-                             (PRESS.replace("address: 1", "address: 2"), {"count1": 9000, "count1_total": 50})]:
+    for device, expected in [
+        (PRESS + ", points: {count1: {enabled: false}, di1: {name: x}}", {"x": False}),
+        (PRESS + ", points: {count1: {name: parts}}", {"parts_total": 50}),
+        (PRESS.replace("address: 1", "address: 2"), {"count1": 9000, "count1_total": 50}),
+    ]:
         rig.daemon.stop()
         rig.write((link, device))
         rig.start()
@@ -133,8 +151,14 @@ def test_replies_do_not_wait_behind_a_backlog(rig, link, relay):
 
 @pytest.mark.parametrize("storage", ["disk", "memory"])
 def test_at_the_cap_the_oldest_states_go_and_events_stay(rig, link, relay, storage):
-    mqtt = start_offline(rig, relay, link, BENCH, BUSY.replace("poll: 0", "poll: 1ms"),
-                         top=f"outbox: {{max_size: 256KB, storage: {storage}}}")
+    mqtt = start_offline(
+        rig,
+        relay,
+        link,
+        BENCH,
+        BUSY.replace("poll: 0", "poll: 1ms"),
+        top=f"outbox: {{max_size: 256KB, storage: {storage}}}",
+    )
     change_strap(rig, "disconnected")
     change_strap(rig, "ok")
     wait_for(lambda: rig.overview()["outbox"]["dropped"] > 2000)
@@ -146,7 +170,9 @@ def test_at_the_cap_the_oldest_states_go_and_events_stay(rig, link, relay, stora
     mqtt.values("bench", strap1="ok")  # dropped too, and so sent again
     states = without_repeats(mqtt.all("busy/state"))
     assert [state["seq"] for state in states] == list(range(states[0]["seq"], last["seq"] + 1))
-    mqtt.latest("status", lambda status: 0 <= status["dropped"] - (states[0]["seq"] - 1) <= 3, dropped_events=0)
+    mqtt.latest(
+        "status", lambda status: 0 <= status["dropped"] - (states[0]["seq"] - 1) <= 3, dropped_events=0
+    )
     rig.daemon.await_log("were lost")
     assert rig.daemon.log.count("are being dropped") == 1
 
@@ -189,7 +215,7 @@ def test_a_damaged_store_is_kept_aside(rig, link, relay, where):
     path = rig.state_dir / "outbox.db"
     content = bytearray(path.read_bytes())
     at = int(where * len(content)) if 0 < where < 1 else where
-    content[at:at + 8192] = b"\xA5" * 8192
+    content[at : at + 8192] = b"\xA5" * 8192
     path.write_bytes(content)
     relay.connected = True
     rig.sim("set busy churn 0", "add press count1 4")
@@ -222,13 +248,19 @@ def test_a_store_of_format_1_opens_whole(rig, link):
     mqtt.values("press", count1=10, count1_total=53)
     mqtt.await_events("bench", 1, "clear")
     assert [event["type"] for event in assert_complete(mqtt.all("bench/event"))] == ["alarm", "clear"]
-    assert [state["values"]["count1_total"] for state in assert_complete(mqtt.all("press/state"))] == [43, 50, 53]
+    assert [state["values"]["count1_total"] for state in assert_complete(mqtt.all("press/state"))] == [
+        43,
+        50,
+        53,
+    ]
 
 
 @pytest.mark.parametrize("storage, churn", [("disk", 0), ("memory", 1)])
 def test_an_idle_plant_or_a_memory_outbox_writes_nothing(rig, link, storage, churn):
     rig.sim(f"set busy churn {churn}")
-    mqtt = rig.run((link, PRESS, BUSY.replace("poll: 0", "poll: 20ms")), top=f"outbox: {{storage: {storage}}}")
+    mqtt = rig.run(
+        (link, PRESS, BUSY.replace("poll: 0", "poll: 20ms")), top=f"outbox: {{storage: {storage}}}"
+    )
     mqtt.values("press")
     rig.sim.await_more("press", 150)
     before = {path: path.stat().st_mtime_ns for path in rig.state_dir.iterdir()}

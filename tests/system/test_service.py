@@ -26,8 +26,14 @@ def test_the_notify_protocol(rig):
         def hear(text):
             while text not in systemd.recv(4096).decode():
                 pass
+
         rig.start(env={**os.environ, "NOTIFY_SOCKET": systemd.getsockname(), "WATCHDOG_USEC": "900000"})
-        for text in ("READY=1", "STATUS=1 of 1 devices online, broker connected, backlog 0", "WATCHDOG=1", "WATCHDOG=1"):
+        for text in (
+            "READY=1",
+            "STATUS=1 of 1 devices online, broker connected, backlog 0",
+            "WATCHDOG=1",
+            "WATCHDOG=1",
+        ):
             hear(text)
         rig.reload()
         hear("RELOADING=1")
@@ -41,7 +47,13 @@ def test_the_journal_gets_priorities_and_systemd_gives_the_directory(rig):
     rig.config.write_text(re.sub("state_dir.*", "", rig.config.read_text()))
     (rig.directory / "daemon-0.log").touch()
     journal = (rig.directory / "daemon-0.log").stat()
-    rig.start(env={**os.environ, "JOURNAL_STREAM": f"{journal.st_dev}:{journal.st_ino}", "STATE_DIRECTORY": str(rig.state_dir)})
+    rig.start(
+        env={
+            **os.environ,
+            "JOURNAL_STREAM": f"{journal.st_dev}:{journal.st_ino}",
+            "STATE_DIRECTORY": str(rig.state_dir),
+        }
+    )
     rig.daemon.await_log("<3>bus bus0: cannot open")
     assert rig.daemon.log.startswith("<6>fieldpost") and (rig.state_dir / "outbox.db").exists()
 
@@ -53,15 +65,23 @@ def test_a_reload_changes_only_what_changed(rig):
     old = "name: old, model: sp-jd02a, address: 2"
     mqtt = rig.run(steady, (link, BENCH, old))
     mqtt.values("old")
-    rig.write(steady, (link, BENCH + ", tags: {row: 2}", "name: new, model: sp-jd02a, address: 3"),
-              top=f"http: {{listen: {free_port()}}}")
+    rig.write(
+        steady,
+        (link, BENCH + ", tags: {row: 2}", "name: new, model: sp-jd02a, address: 3"),
+        top=f"http: {{listen: {free_port()}}}",
+    )
     rig.reload()
     mqtt.values("new")
     mqtt.latest("bench/info", tags={"row": 2})
     assert mqtt.await_events("old", 1, "clear")[0]["reason"] == "no longer configured"
     assert {topic.split("/")[0] for topic in rig.retained()} == {"status", "press", "bench", "new"}
     assert "1 of 2 buses" in rig.daemon.log and "status page" in rig.daemon.log
-    assert rig.sim.stats("a")["connections"] == len(mqtt.all("press/status")) == len(mqtt.all("bench/status")) == 1
+    assert (
+        rig.sim.stats("a")["connections"]
+        == len(mqtt.all("press/status"))
+        == len(mqtt.all("bench/status"))
+        == 1
+    )
     assert len(mqtt.all("bench/event")) == len(mqtt.all("status")) == 1
     assert mqtt.refusal("old", get=[]) == "unknown_device"
 
@@ -70,7 +90,11 @@ def test_a_reload_changes_only_what_changed(rig):
     assert "the running configuration stays" in rig.daemon.log and mqtt.get("new", "strap1")
     rig.write(steady, (link, old))
     rig.reload()
-    assert [event["type"] for event in assert_complete(mqtt.await_events("old", 3, "alarm", "clear"))] == ["alarm", "clear", "alarm"]
+    assert [event["type"] for event in assert_complete(mqtt.await_events("old", 3, "alarm", "clear"))] == [
+        "alarm",
+        "clear",
+        "alarm",
+    ]
     assert_complete(mqtt.all("press/state"))
 
 
@@ -81,7 +105,9 @@ def test_a_reload_moves_the_prefix(rig):
     rig.config.write_text(rig.config.read_text().replace("plant/line1", "moved"))
     rig.reload()
     assert moved.values("bench") and moved.online("bench") and moved.get("bench", "strap1")
-    assert {topic: body for topic, body in rig.retained().items() if not topic.startswith("moved")} == {"status": {"online": False}}
+    assert {topic: body for topic, body in rig.retained().items() if not topic.startswith("moved")} == {
+        "status": {"online": False}
+    }
 
 
 def test_a_device_removed_while_stopped_is_cleared_at_start(rig):
@@ -104,20 +130,35 @@ def test_as_an_unprivileged_user(rig):
     os.chown(rig.state_dir, 65534, 65534)
     rig.sim(f"line a pty {home}/a", "device bench sp-jd02a 1 a")
     rig.write((f"serial: {home}/a", BENCH))
-    rig.daemon = rig.own(Process([program, "run", "-c", str(rig.config)], rig.directory / "daemon.log",
-                                 user=65534, group=65534, extra_groups=[]))
+    rig.daemon = rig.own(
+        Process(
+            [program, "run", "-c", str(rig.config)],
+            rig.directory / "daemon.log",
+            user=65534,
+            group=65534,
+            extra_groups=[],
+        )
+    )
     assert "usually dialout" in rig.mqtt.online("bench", False)["reason"]
     os.chown(home / "a", 65534, -1)
     rig.mqtt.values("bench", strap1="ok")
     for user, status in [(0, 0), (65534, 0), (65533, 1)]:
-        result = subprocess.run([program, "get", "-c", rig.config, "bench"], user=user, group=65534, capture_output=True)
+        result = subprocess.run(
+            [program, "get", "-c", rig.config, "bench"], user=user, group=65534, capture_output=True
+        )
         assert result.returncode == status and (b"Permission denied" in result.stderr) == bool(status)
 
 
 def test_the_unit_is_sound_and_sandboxed(tmp_path):
     unit = tmp_path / "fieldpost.service"
-    unit.write_text(re.sub(r"=/\S*/fieldpost ", f"={FIELDPOST} ", (BUILD / "systemd/fieldpost.service").read_text()))
-    verified = subprocess.run(["systemd-analyze", "verify", "--man=no", "--recursive-errors=no", unit], capture_output=True, text=True)
+    unit.write_text(
+        re.sub(r"=/\S*/fieldpost ", f"={FIELDPOST} ", (BUILD / "systemd/fieldpost.service").read_text())
+    )
+    verified = subprocess.run(
+        ["systemd-analyze", "verify", "--man=no", "--recursive-errors=no", unit],
+        capture_output=True,
+        text=True,
+    )
     assert (verified.returncode, verified.stdout + verified.stderr) == (0, "")
     rated = subprocess.check_output(["systemd-analyze", "security", "--offline=true", unit], text=True)
     assert float(re.search(r"exposure level for \S+ ([\d.]+)", rated)[1]) <= 2.5

@@ -18,14 +18,22 @@ QUICK = ["--timeout", "150ms", "--wait", "500ms"]
 def test_get_and_set(rig, daemon):
     link = rig.line("serial", "mat sp-jd01c 1", "node sz06 12345678", options="baud=0")
     rig.sim("set node io1_function 4", "set node io2_function 9", "set node io2 -3.5")
-    rig.write((link + ", timeout: 150ms", "name: mat, model: sp-jd01c, address: 1",
-               "name: node, model: sz06, address: 12345678", "name: dead, model: sp-jd02a, address: 2"))
+    rig.write(
+        (
+            link + ", timeout: 150ms",
+            "name: mat, model: sp-jd01c, address: 1",
+            "name: node, model: sz06, address: 12345678",
+            "name: dead, model: sp-jd02a, address: 2",
+        )
+    )
     if daemon:
         rig.start().await_log("is running")
     assert rig.cli("get", "mat", "strap1", "resistance").stdout == "strap1      ok\nresistance  0.94 MOhm\n"
     assert json.loads(rig.cli("get", "mat", "--json").stdout)["values"]["firmware"] == "1.30"
     assert json.loads(rig.cli("set", "mat", "mode=mat", "upper_limit=12.5", "--json").stdout) == {
-        "ok": True, "values": {"mode": "mat", "upper_limit": 12.5}}
+        "ok": True,
+        "values": {"mode": "mat", "upper_limit": 12.5},
+    }
     assert "done" in rig.cli("set", "mat", "lora_save").stdout
     assert "read-only" in rig.cli("set", "node", "io2=on", status=1).stderr
     rig.cli("set", "node", "io1=on", "report_interval=9", "--permanent")
@@ -33,8 +41,12 @@ def test_get_and_set(rig, daemon):
     assert [rig.sim.get("mat", "lora_saves"), rig.sim.get("node", "saved_report_interval")] == [1, 9]
     assert "access: admin" in rig.cli("set", "mat", "radio=off", status=1).stderr
     assert "timeout" in rig.cli("get", "dead", status=1).stderr
-    for arguments, cause in [(["get", "mta"], 'mean "mat"'), (["get", "mat", "mdoe"], 'mean "mode"'),
-                             (["set", "mat", "mode"], "POINT=VALUE"), (["set", "mat", "mode=x"], "one of")]:
+    for arguments, cause in [
+        (["get", "mta"], 'mean "mat"'),
+        (["get", "mat", "mdoe"], 'mean "mode"'),
+        (["set", "mat", "mode"], "POINT=VALUE"),
+        (["set", "mat", "mode=x"], "one of"),
+    ]:
         assert cause in rig.cli(*arguments, status=2).stderr
 
 
@@ -61,7 +73,9 @@ def test_setting_a_counter_with_no_daemon_keeps_its_total(rig):
 
 def run_scanned(rig, scanned):
     config = yaml.safe_load(scanned)
-    rig.config.write_text(scanned.replace("1883", str(rig.broker.port)) + f"node: n\nstate_dir: {rig.state_dir}\n")
+    rig.config.write_text(
+        scanned.replace("1883", str(rig.broker.port)) + f"node: n\nstate_dir: {rig.state_dir}\n"
+    )
     mqtt = rig.subscribe(prefix="fieldpost/n")
     rig.start()
     devices = config["buses"][0]["devices"]
@@ -72,10 +86,24 @@ def run_scanned(rig, scanned):
 
 @pytest.mark.parametrize("kind", ["serial", "tcp"])
 def test_a_scan_names_every_model_and_its_output_runs(rig, kind):
-    expected = {("sp-wg200a", "sunpn", 1), ("sp-jd02a", "sunpn", 1), ("sp-usb300a", "sunpn", 2), ("sp-jd01c", "sunpn", 3),
-                ("sp-jd02a", "modbus-rtu", 1), ("sp-jd01c", "modbus-rtu", 2), ("modbus", "modbus-rtu", 4),
-                ("sz06", "sz06-hex", "0000E123"), ("sz06", "sz06-ascii", "12345678")}
-    link = rig.line(kind, *(f"d{n} {model} {address} protocol={protocol}" for n, (model, protocol, address) in enumerate(expected)))
+    expected = {
+        ("sp-wg200a", "sunpn", 1),
+        ("sp-jd02a", "sunpn", 1),
+        ("sp-usb300a", "sunpn", 2),
+        ("sp-jd01c", "sunpn", 3),
+        ("sp-jd02a", "modbus-rtu", 1),
+        ("sp-jd01c", "modbus-rtu", 2),
+        ("modbus", "modbus-rtu", 4),
+        ("sz06", "sz06-hex", "0000E123"),
+        ("sz06", "sz06-ascii", "12345678"),
+    }
+    link = rig.line(
+        kind,
+        *(
+            f"d{n} {model} {address} protocol={protocol}"
+            for n, (model, protocol, address) in enumerate(expected)
+        ),
+    )
     result = cli("scan", link.partition(" ")[2], "--addresses", "1-4", *QUICK)
     assert "sunpn: 4 of 4" in result.stderr
     assert not any(rig.sim.get(f"d{n}", "writes") for n in range(len(expected)))
@@ -84,7 +112,9 @@ def test_a_scan_names_every_model_and_its_output_runs(rig, kind):
 
 def test_a_scan_finds_modbus_tcp(rig):
     link = rig.line("tcp", "d modbus 255")
-    assert run_scanned(rig, cli("scan", link[5:], "--addresses", "1", *QUICK).stdout) == {("modbus", "modbus-tcp", 255)}
+    assert run_scanned(rig, cli("scan", link[5:], "--addresses", "1", *QUICK).stdout) == {
+        ("modbus", "modbus-tcp", 255)
+    }
 
 
 def test_a_scan_tries_each_speed_and_finds_a_lone_device_anywhere(rig):
@@ -108,17 +138,26 @@ def test_address_reads_sets_and_refuses_a_crowd(rig):
 
 
 def test_address_takes_a_collision_for_a_crowd(rig):
-    fake = rig.own(Fake(lambda request: bytes.fromhex("2AFFFFFFFF") + request[5:7] + bytes.fromhex("00050000020003 00")))
+    fake = rig.own(
+        Fake(lambda request: bytes.fromhex("2AFFFFFFFF") + request[5:7] + bytes.fromhex("00050000020003 00"))
+    )
     assert "more than one" in cli("address", fake.link[5:], "5", status=1).stderr
     assert not any(request[6] == ord("a") for request in fake.requests)
 
 
 def rows(name):
-    return [line.split("\t") for line in (ROOT / "tests/data" / name).read_text().splitlines() if line[0] != "#"]
+    return [
+        line.split("\t") for line in (ROOT / "tests/data" / name).read_text().splitlines() if line[0] != "#"
+    ]
 
 
 def test_decode_explains_every_example_of_the_manuals():
-    names = {"sunpn": "SUNPN", "modbus-rtu": "Modbus RTU", "sz06-hex": "SZ06 binary", "sz06-ascii": "SZ06 ASCII"}
+    names = {
+        "sunpn": "SUNPN",
+        "modbus-rtu": "Modbus RTU",
+        "sz06-hex": "SZ06 binary",
+        "sz06-ascii": "SZ06 ASCII",
+    }
     for protocol, frame, values in [(row[1], *row[3:]) for row in rows("frames.tsv")] + rows("sz06.tsv"):
         output = cli("decode", frame).stdout
         assert names[protocol] in output.splitlines()[0], frame
@@ -126,38 +165,61 @@ def test_decode_explains_every_example_of_the_manuals():
             assert re.search(rf"^  {name} +{re.escape(value)}( \S+)?$", output, re.M), frame + "\n" + output
 
 
-@pytest.mark.parametrize("frame, status, text", [
-    ("0x00,0x01,0x00,0x00,0x00,0x06,0x11,0x03,0x00,0x6B,0x00,0x03", 0, "Modbus TCP"),
-    ("018302c0f1", 0, "Illegal data address"),
-    ("2A 00 02 00 01 0A 50 00 02 01 01 8C", 1, "sum to 0x8B"),
-    ("2A 00 02 00 01 03 51 00 07 0B 00 01 00 00 00 94", 1, "too short"),
-    ("01 03 00 00 00 04 44 08", 1, "should be 44 09"),
-    ("11 0A 12 34 56 78 0C 00 01 01", 1, "port is above 11"),
-    ("10 14 12 34 56 78 FF", 1, "should have 20"),
-    ("FE ED", 1, "not a SUNPN"),
-    ("3A 0G", 2, "character 4"),
-])
+@pytest.mark.parametrize(
+    "frame, status, text",
+    [
+        ("0x00,0x01,0x00,0x00,0x00,0x06,0x11,0x03,0x00,0x6B,0x00,0x03", 0, "Modbus TCP"),
+        ("018302c0f1", 0, "Illegal data address"),
+        ("2A 00 02 00 01 0A 50 00 02 01 01 8C", 1, "sum to 0x8B"),
+        ("2A 00 02 00 01 03 51 00 07 0B 00 01 00 00 00 94", 1, "too short"),
+        ("01 03 00 00 00 04 44 08", 1, "should be 44 09"),
+        ("11 0A 12 34 56 78 0C 00 01 01", 1, "port is above 11"),
+        ("10 14 12 34 56 78 FF", 1, "should have 20"),
+        ("FE ED", 1, "not a SUNPN"),
+        ("3A 0G", 2, "character 4"),
+    ],
+)
 def test_decode_says_what_is_wrong(frame, status, text):
     result = cli("decode", *frame.split(), status=status)
     assert text in result.stdout + result.stderr
 
 
-@pytest.mark.parametrize("arguments", [[], ["rnu"], ["run", "--nope"], ["run", "x"], ["get"], ["check", "-c", "/absent"],
-                                       ["scan", "p", "--baud", "7"], ["scan", "p", "--protocols", "x"], ["address", "p", "x"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [],
+        ["rnu"],
+        ["run", "--nope"],
+        ["run", "x"],
+        ["get"],
+        ["check", "-c", "/absent"],
+        ["scan", "p", "--baud", "7"],
+        ["scan", "p", "--protocols", "x"],
+        ["address", "p", "x"],
+    ],
+)
 def test_bad_usage_exits_with_2(arguments):
     assert cli(*arguments, status=2).stderr
 
 
 def test_completion_offers_commands_and_options():
     def offered(*words):
-        script = (f"source {ROOT}/completion/fieldpost; COMP_WORDS=(fieldpost {' '.join(words)}); COMP_CWORD={len(words)};"
-                  f'_fieldpost {BUILD}/fieldpost; echo "${{COMPREPLY[@]}}"')
+        script = (
+            f"source {ROOT}/completion/fieldpost; COMP_WORDS=(fieldpost {' '.join(words)});"
+            f"COMP_CWORD={len(words)};"
+            f'_fieldpost {BUILD}/fieldpost; echo "${{COMPREPLY[@]}}"'
+        )
         return subprocess.check_output(["bash", "-c", script], text=True).split()
+
     assert offered("s") == ["status", "set", "scan"] and offered("scan", "--p") == ["--parity", "--protocols"]
 
 
 def test_the_simulator_names_the_line_of_a_mistake(tmp_path):
     (tmp_path / "s").write_text(f"line a pty {tmp_path}/a\ndevice d sp-jd02a 1 a\nset d starp1 ok\n")
     result = subprocess.run([BUILD / "fieldpost-sim", "s"], cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 2 and 's:3: d has no field "starp1"' in result.stderr and '"strap1"' in result.stderr
+    assert (
+        result.returncode == 2
+        and 's:3: d has no field "starp1"' in result.stderr
+        and '"strap1"' in result.stderr
+    )
     assert not (tmp_path / "a").is_symlink()

@@ -22,9 +22,15 @@ HOSTILE = '<img src=x onerror=document.title=1>"\\工位'
 def port(rig):
     link = rig.line("tcp", "bench sp-jd02a 1", "odd sp-jd02a 2", "press sp-wg200a 1")
     port = free_port()
-    rig.run((link + ", timeout: 100ms", "name: bench, model: sp-jd02a, address: 1, poll: 50ms, tags: {row: A}",
-             f"name: '{HOSTILE}', model: sp-jd02a, address: 2, tags: {{row: '{HOSTILE}'}}",
-             "name: press, model: sp-wg200a, address: 1, poll: 50ms"), top=f"http: {{listen: {port}}}")
+    rig.run(
+        (
+            link + ", timeout: 100ms",
+            "name: bench, model: sp-jd02a, address: 1, poll: 50ms, tags: {row: A}",
+            f"name: '{HOSTILE}', model: sp-jd02a, address: 2, tags: {{row: '{HOSTILE}'}}",
+            "name: press, model: sp-wg200a, address: 1, poll: 50ms",
+        ),
+        top=f"http: {{listen: {port}}}",
+    )
     rig.mqtt.values("press")
     return port
 
@@ -32,7 +38,9 @@ def port(rig):
 def fetch(port, path, **options):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        with opener.open(urllib.request.Request(f"http://127.0.0.1:{port}{path}", **options), timeout=30) as response:
+        with opener.open(
+            urllib.request.Request(f"http://127.0.0.1:{port}{path}", **options), timeout=30
+        ) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as refusal:
         return refusal.code, ""
@@ -41,12 +49,24 @@ def fetch(port, path, **options):
 @contextlib.contextmanager
 def browser(url, language="en", size=(1600, 900)):
     options = webdriver.ChromeOptions()
-    for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking",
-                 "disable-component-update", "disable-sync", "disable-dev-shm-usage", "no-proxy-server",
-                 "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", f"accept-lang={language}",
-                 *(["no-sandbox"] if os.geteuid() == 0 else [])]:
+    for flag in [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "disable-dev-shm-usage",
+        "no-proxy-server",
+        "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        f"accept-lang={language}",
+        *(["no-sandbox"] if os.geteuid() == 0 else []),
+    ]:
         options.add_argument(f"--{flag}")
-    options.add_experimental_option("mobileEmulation", {"deviceMetrics": {"width": size[0], "height": size[1], "pixelRatio": 1}})
+    options.add_experimental_option(
+        "mobileEmulation", {"deviceMetrics": {"width": size[0], "height": size[1], "pixelRatio": 1}}
+    )
     page = webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
     try:
         page.get(url)
@@ -82,7 +102,9 @@ def test_a_strap_fails_and_its_tile_changes(rig, port):
 
 def test_300_devices_on_a_phone_in_chinese(rig):
     link, port = rig.line("tcp", *(f"b{n} sp-jd02a {n}" for n in range(1, 301))), free_port()
-    rig.run((link, "name: 'bench-{address}', model: sp-jd02a, address: 1-300"), top=f"http: {{listen: {port}}}")
+    rig.run(
+        (link, "name: 'bench-{address}', model: sp-jd02a, address: 1-300"), top=f"http: {{listen: {port}}}"
+    )
     with browser(f"http://127.0.0.1:{port}/", "zh-CN", (375, 700)) as page:
         wait_for(lambda: "300 / 300" in text(page, "#figures"))
         assert "正常" in text(page, '[data-device="bench-300"]')
@@ -106,7 +128,9 @@ def test_slow_many_and_huge_requests_hold_up_no_poll(rig, port):
     with contextlib.ExitStack() as idlers:
         for _ in range(400):
             with contextlib.suppress(OSError):
-                idlers.enter_context(socket.create_connection(("127.0.0.1", port), source_address=("127.0.0.2", 0))).send(b"GET /")
+                idlers.enter_context(
+                    socket.create_connection(("127.0.0.1", port), source_address=("127.0.0.2", 0))
+                ).send(b"GET /")
         rig.sim("set bench strap1 away")
         rig.mqtt.values("bench", strap1="away")
         assert fetch(port, "/healthz")[0] == 200
@@ -116,10 +140,16 @@ def test_slow_many_and_huge_requests_hold_up_no_poll(rig, port):
 def test_status_needs_no_http(rig):
     link = rig.line("serial", "bench sp-jd02a 1")
     rig.sim("set bench strap2 disconnected")
-    mqtt = rig.run((link, "name: bench, model: sp-jd02a, address: 1", "name: gone, model: sp-jd02a, address: 2"))
+    mqtt = rig.run(
+        (link, "name: bench, model: sp-jd02a, address: 1", "name: gone, model: sp-jd02a, address: 2")
+    )
     mqtt.online("gone", False)
     rows = [line.split() for line in rig.cli("status").stdout.splitlines()]
     assert ["bench", "bus0", "online", "strap1=ok", "strap2=disconnected"] in rows
-    assert ["bench", "strap2", "disconnected"] in [row[:3] for row in rows] and ["gone", "bus0", "offline"] in [row[:3] for row in rows]
+    assert ["bench", "strap2", "disconnected"] in [row[:3] for row in rows] and [
+        "gone",
+        "bus0",
+        "offline",
+    ] in [row[:3] for row in rows]
     rig.daemon.stop()
     assert "not running" in rig.cli("status", status=1).stderr

@@ -48,9 +48,8 @@ TEST(a_set_is_not_counted_whether_or_not_it_was_applied)
         Counter counter = {.started = true,
                            .last = 100,
                            .total = 100,
-                           .expected = true,
-                           .armed = true,
-                           .expected_count = cases[i][0]};
+                           .written = true,
+                           .written_count = cases[i][0]};
         ck_assert(!counter_update(&counter, point, cases[i][1]));
         ck_assert_uint_eq(counter.total, cases[i][2]);
     }
@@ -67,8 +66,8 @@ TEST(totals_never_fall_whatever_is_read)
         unsigned falls = 0;
         for (int round = 0; round < 100000; round++) {
             uint64_t before = counter.total;
-            counter.armed = counter.expected = random_below(&seed, 9) == 0;
-            counter.expected_count = seed & point_mask(point);
+            counter.written = random_below(&seed, 9) == 0;
+            counter.written_count = seed & point_mask(point);
             counter_update(&counter, point, (seed >> random_below(&seed, 64)) & point_mask(point));
             falls += counter.total < before;
         }

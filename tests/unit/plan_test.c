@@ -17,7 +17,7 @@ static const char *listed(const Block *reads, size_t count)
     char text[200] = "";
     for (size_t i = 0; i < count; i++)
         sprintf(text + strlen(text), "%s%u:%u+%u", i ? " " : "", reads[i].command, reads[i].index,
-                reads[i].size / block_stride(&reads[i]));
+                reads[i].size / (reads[i].flags & BLOCK_BITS ? 1 : 2));
     Value value = value_text(text);
     return shown(&value);
 }

@@ -6,83 +6,65 @@
 
 bool shuncom_learn(Point *point, const Point *configured, const Block *block, const uint8_t *image);
 
-static const Label port_functions[] = {{SZ06_LEVEL_INPUT, "level_input", false},
-                                       {SZ06_CONTACT_INPUT, "contact_input", false},
-                                       {SZ06_LEVEL_LINK, "level_link", false},
-                                       {SZ06_CONTACT_LINK, "contact_link", false},
-                                       {SZ06_OUTPUT, "output", false},
-                                       {SZ06_CURRENT, "4-20mA", false},
-                                       {SZ06_MILLIVOLTS, "0-200mV", false},
-                                       {SZ06_VOLTS_3, "0-3.3V", false},
-                                       {SZ06_VOLTS_5, "0-5V", false},
-                                       {SZ06_DS18B20, "ds18b20", false},
-                                       {SZ06_PT100, "pt100", false},
-                                       {SZ06_ALL, "off", false},
+static const Label port_functions[] = {{SZ06_LEVEL_INPUT, "level_input"},
+                                       {SZ06_CONTACT_INPUT, "contact_input"},
+                                       {SZ06_LEVEL_LINK, "level_link"},
+                                       {SZ06_CONTACT_LINK, "contact_link"},
+                                       {SZ06_OUTPUT, "output"},
+                                       {SZ06_CURRENT, "4-20mA"},
+                                       {SZ06_MILLIVOLTS, "0-200mV"},
+                                       {SZ06_VOLTS_3, "0-3.3V"},
+                                       {SZ06_VOLTS_5, "0-5V"},
+                                       {SZ06_DS18B20, "ds18b20"},
+                                       {SZ06_PT100, "pt100"},
+                                       {SZ06_ALL, "off"},
                                        {0}};
-static const Label powers[] = {{1, "low", false}, {2, "medium", false}, {3, "high", false}, {0}};
-static const Label networks[] = {
-    {1, "mesh", false}, {2, "star", false}, {3, "chain", false}, {4, "peer", false}, {0}};
-static const Label nodes[] = {
-    {1, "coordinator", false}, {2, "router", false}, {3, "end_device", false}, {0}};
-static const Label send_modes[] = {
-    {1, "broadcast", false}, {2, "fixed_target", false}, {3, "protocol", false}, {0}};
-static const Label bauds[] = {
-    {1, "1200", false},  {2, "2400", false},  {3, "4800", false},   {4, "9600", false},
-    {5, "19200", false}, {6, "38400", false}, {7, "115200", false}, {0}};
-static const Label parities[] = {{1, "none", false}, {2, "even", false},  {3, "odd", false},
-                                 {4, "mark", false}, {5, "space", false}, {0}};
+static const Label powers[] = {{1, "low"}, {2, "medium"}, {3, "high"}, {0}};
+static const Label networks[] = {{1, "mesh"}, {2, "star"}, {3, "chain"}, {4, "peer"}, {0}};
+static const Label nodes[] = {{1, "coordinator"}, {2, "router"}, {3, "end_device"}, {0}};
+static const Label send_modes[] = {{1, "broadcast"}, {2, "fixed_target"}, {3, "protocol"}, {0}};
+static const Label bauds[] = {{1, "1200"},  {2, "2400"},  {3, "4800"},   {4, "9600"},
+                              {5, "19200"}, {6, "38400"}, {7, "115200"}, {0}};
+static const Label parities[] = {{1, "none"}, {2, "even"},  {3, "odd"},
+                                 {4, "mark"}, {5, "space"}, {0}};
 // The manual's examples give the number of bits, and its table a code.
-static const Label data_bits[] = {
-    {7, "7", false}, {1, "7", false}, {8, "8", false}, {2, "8", false}, {0}};
-static const Label encodings[] = {{1, "ascii", false}, {2, "hex", false}, {0}};
-static const Label source_outputs[] = {{1, "on", false}, {2, "off", false}, {0}};
-static const Label sleep_controls[] = {{1, "pin", false}, {2, "timer", false}, {0}};
+static const Label data_bits[] = {{7, "7"}, {1, "7"}, {8, "8"}, {2, "8"}, {0}};
+static const Label encodings[] = {{1, "ascii"}, {2, "hex"}, {0}};
+static const Label source_outputs[] = {{1, "on"}, {2, "off"}, {0}};
+static const Label sleep_controls[] = {{1, "pin"}, {2, "timer"}, {0}};
 
+// clang-format off
 #define IO_DATA .command = SZ06_QUERY_IO, .index = SZ06_ALL, .size = SZ06_PORTS * SZ06_PORT_IMAGE
 
 // Until the node says what a port is, it may be an output.
-#define PORT(n)                                                                                  \
-    {                                                                                            \
-        .name = "io" #n, .type = TYPE_SIGNED, .size = 4, .invalid = SZ06_NO_VALUE,               \
-        .flags = POINT_POLLED | POINT_LEARNT | POINT_ABSENT | POINT_BOOLEAN | POINT_HAS_INVALID, \
-        .read = {{IO_DATA}, (n)*SZ06_PORT_IMAGE + 1}, .write = {                                 \
-            {.command = SZ06_SET_OUTPUTS, .flags = BLOCK_NO_ACK, .index = (n), .size = 4},       \
-            0                                                                                    \
-        }                                                                                        \
-    }
+#define PORT(n) \
+    {"io" #n, .type = TYPE_SIGNED, .size = 4, .invalid = SZ06_NO_VALUE, \
+     .flags = POINT_POLLED | POINT_LEARNT | POINT_ABSENT | POINT_BOOLEAN | POINT_HAS_INVALID, \
+     .read = {{IO_DATA}, (n) * SZ06_PORT_IMAGE + 1}, \
+     .write = {{SZ06_SET_OUTPUTS, .flags = BLOCK_NO_ACK, .index = (n), .size = 4}}}
 
-#define PORT_FUNCTION(n)                                                                    \
-    .name = "io" #n "_function", .size = 1, .flags = POINT_ADMIN, .labels = port_functions, \
-    .read = {{.command = SZ06_QUERY_FUNCTIONS, .size = SZ06_PORTS}, n}
+#define PORT_FUNCTION(n, ...) \
+    {"io" #n "_function", .size = 1, .flags = POINT_ADMIN, .labels = port_functions, \
+     .read = {{SZ06_QUERY_FUNCTIONS, .size = SZ06_PORTS}, n}, __VA_ARGS__}
 
-#define TWELVE(EACH)                                                                          \
-    EACH(0), EACH(1), EACH(2), EACH(3), EACH(4), EACH(5), EACH(6), EACH(7), EACH(8), EACH(9), \
-        EACH(10), EACH(11)
+#define TWELVE(EACH) \
+    EACH(0), EACH(1), EACH(2), EACH(3), EACH(4), EACH(5), \
+    EACH(6), EACH(7), EACH(8), EACH(9), EACH(10), EACH(11)
 
-#define READ_PARAMETER(code, bytes, fewest)                                                        \
-    .size = (bytes),                                                                               \
-    .read = {                                                                                      \
-        {.command = SZ06_QUERY_PARAMETER, .index = (code), .size = (bytes), .min_size = (fewest)}, \
-        0}
 // Its coding is not documented.
-#define RAW_PARAMETER(text, code)                                        \
-    {                                                                    \
-        .name = (text), .type = TYPE_STRING, READ_PARAMETER(code, 64, 1) \
-    }
-#define PARAMETER(text, code, bytes, ...)                         \
-    {                                                             \
-        .name = (text), READ_PARAMETER(code, bytes, 0),           \
-        .write = {{.command = SZ06_SET_PARAMETER,                 \
-                   .flags = BLOCK_ACK_HAS_IMAGE | BLOCK_VOLATILE, \
-                   .index = (code),                               \
-                   .size = (bytes)},                              \
-                  0},                                             \
-        __VA_ARGS__                                               \
-    }
-#define CHOICE(text, code, choices, more_flags) \
-    PARAMETER(text, code, 1, .labels = (choices), .flags = POINT_ADMIN | (more_flags))
+#define RAW_PARAMETER(name, code) \
+    {name, .type = TYPE_STRING, .size = 64, \
+     .read = {{SZ06_QUERY_PARAMETER, .index = (code), .size = 64, .min_size = 1}}}
 
-// clang-format off
+#define PARAMETER(name, code, bytes, ...) \
+    {name, .size = (bytes), \
+     .read = {{SZ06_QUERY_PARAMETER, .index = (code), .size = (bytes)}}, \
+     .write = {{SZ06_SET_PARAMETER, .flags = BLOCK_ACK_HAS_IMAGE, .index = (code), .size = (bytes)}}, \
+     __VA_ARGS__}
+
+#define CHOICE(name, code, choices, more_flags) \
+    PARAMETER(name, code, 1, .labels = (choices), .flags = POINT_ADMIN | (more_flags))
+
 #define PARAMETERS \
     RAW_PARAMETER("device_info", 0x01), \
     PARAMETER("address", 0x02, 4, .type = TYPE_HEX, .flags = POINT_ADMIN), \

@@ -4,26 +4,27 @@
 enum { LORA = 0x0C };
 
 // Code 3 is over_limit here, and away in the Modbus table.
-static const Label sunpn_states[] = {STRAP_STATES, {3, "over_limit", true}, {0}};
-static const Label modes[] = {{0, "off", false}, {1, "wrist_strap", false}, {2, "mat", false}, {0}};
-static const Label sensors[] = {{1, "pnp", false}, {2, "npn", false}, {0}};
-static const Label radios[] = {{0, "off", false}, {1, "rf433", false}, {2, "lora", false}, {0}};
+static const Label sunpn_states[] = {{0, "ok"},
+                                     {1, "disconnected", .alarm = true},
+                                     {2, "ground_fault", .alarm = true},
+                                     {3, "over_limit", .alarm = true},
+                                     {0}};
+static const Label modes[] = {{0, "off"}, {1, "wrist_strap"}, {2, "mat"}, {0}};
+static const Label sensors[] = {{1, "pnp"}, {2, "npn"}, {0}};
+static const Label radios[] = {{0, "off"}, {1, "rf433"}, {2, "lora"}, {0}};
 
+// clang-format off
 #define MEGAOHMS .size = 2, .places = 2, .unit = "MOhm"
 #define STATUS(at) .read = {{SUNPN(MONITOR, 'R', 2, 4)}, at}
 // The manual shows this frame with 8 bytes and with 6; a write keeps the form that was read.
-#define LIMITS(letter, at)                                \
-    {                                                     \
-        {SUNPN(MONITOR, letter, 3, 8), .min_size = 6}, at \
-    }
+#define LIMITS(letter, at) {{SUNPN(MONITOR, letter, 3, 8), .min_size = 6}, at}
 #define LIMIT(at) .read = LIMITS('P', at), .write = LIMITS('p', at)
 #define VERSION_AT(at) .type = TYPE_VERSION, .size = 2, .read = {{SUNPN(MONITOR, 'V', 1, 4)}, at}
-#define LORA_FRAME(letter, index, bytes, more)                                      \
-    {                                                                               \
-        {SUNPN(LORA, letter, index, bytes), .flags = BLOCK_RETURN_CODE | (more)}, 0 \
-    }
+#define LORA_FRAME(letter, index, bytes, more_flags) \
+    {{SUNPN(LORA, letter, index, bytes), .flags = BLOCK_RETURN_CODE | (more_flags)}}
 #define LORA_SETTING(index) \
     .size = 1, .read = LORA_FRAME('P', index, 1, 0), .write = LORA_FRAME('p', index, 1, 0)
+// clang-format on
 
 static const Point sunpn_points[] = {
     {"strap1", STATUS(0), .size = 1, .flags = POINT_POLLED, .labels = sunpn_states},

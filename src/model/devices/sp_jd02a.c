@@ -1,7 +1,7 @@
 // SUNPN SP-JD02A: a monitor for two wrist straps.
 #include "model/devices/strap.h"
 
-static const Label radios[] = {{0, "off", false}, {1, "rf433", false}, {0}};
+static const Label radios[] = {{0, "off"}, {1, "rf433"}, {0}};
 
 #define STATUS SUNPN(MONITOR, 'R', 1, 6)
 #define STATUS_REGISTERS REGISTERS(3, 0, 4)

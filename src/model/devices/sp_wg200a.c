@@ -1,14 +1,13 @@
 // SUNPN SP-WG200A: a TCP gateway with counters, I/O and card readers.
 #include "model/devices/sunpn_io.h"
 
-static const Label radios[] = {{0, "off", false}, {1, "rf433", false}, {0}};
-static const Label uplinks[] = {{0, "transparent", false}, {1, "json", false}, {0}};
-static const Label interfaces[] = {{0, "rs485", false}, {1, "rf433", false}, {0}};
-static const Label modes[] = {{0, "polled", false}, {1, "passive", false}, {0}};
-static const Label parities[] = {{0, "none", false}, {1, "odd", false}, {2, "even", false}, {0}};
-static const Label bauds[] = {{0, "1200", false},  {1, "2400", false},   {2, "4800", false},
-                              {3, "9600", false},  {4, "19200", false},  {5, "38400", false},
-                              {6, "57600", false}, {7, "115200", false}, {0}};
+static const Label radios[] = {{0, "off"}, {1, "rf433"}, {0}};
+static const Label uplinks[] = {{0, "transparent"}, {1, "json"}, {0}};
+static const Label interfaces[] = {{0, "rs485"}, {1, "rf433"}, {0}};
+static const Label modes[] = {{0, "polled"}, {1, "passive"}, {0}};
+static const Label parities[] = {{0, "none"}, {1, "odd"}, {2, "even"}, {0}};
+static const Label bauds[] = {{0, "1200"},  {1, "2400"},  {2, "4800"},   {3, "9600"}, {4, "19200"},
+                              {5, "38400"}, {6, "57600"}, {7, "115200"}, {0}};
 
 #define CARD(index, bytes)                                                \
     .size = (bytes), .flags = POINT_POLLED | POINT_CARD | POINT_DISABLED, \

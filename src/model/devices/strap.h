@@ -5,10 +5,8 @@
 
 enum { MONITOR = 0x0A };
 
-#define STRAP_STATES                             \
-    {0, "ok", false}, {1, "disconnected", true}, \
-    {                                            \
-        2, "ground_fault", true                  \
-    }
-
-static const Label strap_states[] = {STRAP_STATES, {3, "away", false}, {0}};
+static const Label strap_states[] = {{0, "ok"},
+                                     {1, "disconnected", .alarm = true},
+                                     {2, "ground_fault", .alarm = true},
+                                     {3, "away"},
+                                     {0}};

@@ -6,61 +6,37 @@
 
 enum { IO_BOX = 0x03 };
 
-static const Label output_states[] = {
-    {0, "off", false}, {1, "on", false}, {2, "blink", false}, {0}};
+static const Label output_states[] = {{0, "off"}, {1, "on"}, {2, "blink"}, {0}};
 
 #define ALL_INPUTS SUNPN(IO_BOX, 'I', 17, 16)
 #define ALL_ANALOG_INPUTS SUNPN(IO_BOX, 'U', 17, 8)
 
-#define COUNTER(n)                                                            \
-    {                                                                         \
-        .name = "count" #n, .size = 4, .flags = POINT_POLLED | POINT_COUNTER, \
-        .read = {{SUNPN(IO_BOX, 'Q', 9, 32)}, ((n)-1) * 4}, .write = {        \
-            {SUNPN(IO_BOX, 'q', n, 4)},                                       \
-            0                                                                 \
-        }                                                                     \
-    }
+// clang-format off
+#define COUNTER(n) \
+    {"count" #n, .size = 4, .flags = POINT_POLLED | POINT_COUNTER, \
+     .read = {{SUNPN(IO_BOX, 'Q', 9, 32)}, ((n) - 1) * 4}, .write = {{SUNPN(IO_BOX, 'q', n, 4)}}}
 
 // 0 is closed, which users see as true.
-#define INPUT(n)                                                                                \
-    {                                                                                           \
-        .name = "di" #n, .size = 1, RANGE(0, 1, POINT_POLLED | POINT_BOOLEAN | POINT_INVERTED), \
-        .read = {                                                                               \
-            {ALL_INPUTS},                                                                       \
-            (n)-1                                                                               \
-        }                                                                                       \
-    }
+#define INPUT(n) \
+    {"di" #n, .size = 1, RANGE(0, 1, POINT_POLLED | POINT_BOOLEAN | POINT_INVERTED), \
+     .read = {{ALL_INPUTS}, (n) - 1}}
 
-#define OUTPUT(n)                                                                   \
-    {                                                                               \
-        .name = "do" #n, .size = 1, .flags = POINT_POLLED, .labels = output_states, \
-        .read = {{SUNPN(IO_BOX, 'O', 9, 8)}, (n)-1}, .write = {                     \
-            {SUNPN(IO_BOX, 'o', n, 1)},                                             \
-            0                                                                       \
-        }                                                                           \
-    }
+#define OUTPUT(n) \
+    {"do" #n, .size = 1, .flags = POINT_POLLED, .labels = output_states, \
+     .read = {{SUNPN(IO_BOX, 'O', 9, 8)}, (n) - 1}, .write = {{SUNPN(IO_BOX, 'o', n, 1)}}}
 
-#define COUNTER_SETTING(n, suffix, at, ...)                                                \
-    {                                                                                      \
-        .name = "count" #n suffix, .size = 2, SUNPN_SETTING(IO_BOX, 'Q', 10 + (n), 6, at), \
-        __VA_ARGS__                                                                        \
-    }
+#define COUNTER_SETTING(n, at) .size = 2, SUNPN_SETTING(IO_BOX, 'Q', 10 + (n), 6, at)
+#define COUNTER_SETTINGS(n) \
+    {"count" #n "_step", COUNTER_SETTING(n, 0)}, \
+    {"count" #n "_delay", COUNTER_SETTING(n, 2), .places = 2, .unit = "s"}, \
+    {"count" #n "_close_time", COUNTER_SETTING(n, 4), .places = 2, .unit = "s"}
 
-#define COUNTER_SETTINGS(n)                                        \
-    COUNTER_SETTING(n, "_step", 0, .places = 0),                   \
-        COUNTER_SETTING(n, "_delay", 2, .places = 2, .unit = "s"), \
-        COUNTER_SETTING(n, "_close_time", 4, .places = 2, .unit = "s")
-
-#define OUTPUT_SETTING(n, suffix, at, ...)                                              \
-    {                                                                                   \
-        .name = "do" #n suffix, .size = 1, SUNPN_SETTING(IO_BOX, 'O', 10 + (n), 3, at), \
-        __VA_ARGS__                                                                     \
-    }
-
-#define OUTPUT_SETTINGS(n)                                           \
-    OUTPUT_SETTING(n, "_keep", 0, .flags = POINT_BOOLEAN),           \
-        OUTPUT_SETTING(n, "_blink_on", 1, .places = 1, .unit = "s"), \
-        OUTPUT_SETTING(n, "_blink_off", 2, .places = 1, .unit = "s")
+#define OUTPUT_SETTING(n, at) .size = 1, SUNPN_SETTING(IO_BOX, 'O', 10 + (n), 3, at)
+#define OUTPUT_SETTINGS(n) \
+    {"do" #n "_keep", OUTPUT_SETTING(n, 0), .flags = POINT_BOOLEAN}, \
+    {"do" #n "_blink_on", OUTPUT_SETTING(n, 1), .places = 1, .unit = "s"}, \
+    {"do" #n "_blink_off", OUTPUT_SETTING(n, 2), .places = 1, .unit = "s"}
+// clang-format on
 
 #define FOUR(EACH) EACH(1), EACH(2), EACH(3), EACH(4)
 #define SIX(EACH) FOUR(EACH), EACH(5), EACH(6)

@@ -2,12 +2,7 @@
 #include "model/devices/shuncom.h"
 
 // Defining ports damages an SZ06, so their functions are read-only.
-#define FIXED_FUNCTION(n) \
-    {                     \
-        PORT_FUNCTION(n)  \
-    }
-
-static const Point points[] = {TWELVE(PORT), TWELVE(FIXED_FUNCTION), PARAMETERS};
+static const Point points[] = {TWELVE(PORT), TWELVE(PORT_FUNCTION), PARAMETERS};
 
 static const char *unit_of(uint8_t function)
 {

@@ -2,13 +2,8 @@
 // SZ06.
 #include "model/devices/shuncom.h"
 
-#define DEFINABLE_FUNCTION(n)                                                               \
-    {                                                                                       \
-        PORT_FUNCTION(n), .write = {                                                        \
-            {.command = SZ06_DEFINE_PORTS, .flags = BLOCK_NO_ACK, .index = (n), .size = 1}, \
-            0                                                                               \
-        }                                                                                   \
-    }
+#define DEFINITION(n) SZ06_DEFINE_PORTS, .flags = BLOCK_NO_ACK, .index = (n), .size = 1
+#define DEFINABLE_FUNCTION(n) PORT_FUNCTION(n, .write = {{DEFINITION(n)}})
 
 static const Point points[] = {TWELVE(PORT), TWELVE(DEFINABLE_FUNCTION), PARAMETERS};
 
