@@ -116,7 +116,7 @@ def dead(_: Optional[str]) -> None:
         stand.sim.await_more(silent[0], 1, "requests")
         stand.sim(f"set {silent[0]} silent 0")
         began = time.monotonic()
-        wait_for(lambda: stand.overview()["devices_online"] > len(live), patience=60, pause=0.1)
+        wait_for(lambda: int(stand.overview()["devices_online"]) > len(live), patience=60, pause=0.1)
         report("a returning device is seen within", f"{time.monotonic() - began:.1f} s")
 
 
@@ -181,7 +181,9 @@ def backlog(_: Optional[str]) -> None:
         polls, began = stand.polls(), time.monotonic()
         stand.fieldpost_on_plant()
         wait_for(
-            lambda: (seen := stand.overview()) and seen["outbox"]["backlog"] < 200, pause=0.1, patience=120
+            lambda: bool((seen := stand.overview()) and seen["outbox"]["backlog"] < 200),
+            pause=0.1,
+            patience=120,
         )
         elapsed, total = time.monotonic() - began, stand.polls()
         report(

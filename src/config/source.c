@@ -89,6 +89,7 @@ static const char *lookalike(const char *line, size_t size)
         {"，", "a full-width comma (，); type \",\" instead"},
         {"\xE3\x80\x80", "a full-width space; type a plain space instead"},
         {"\xC2\xA0", "a no-break space; type a plain space instead"},
+        {"```", "a Markdown fence; remove it"},
         {"“", "curly quotes; type straight ones instead"},
         {"‘", "curly quotes; type straight ones instead"},
         {"–", "a long dash; type \"-\" instead"},

@@ -86,11 +86,9 @@ function counterRow(device, point) {
     element("b", "", formatValue(point)), element("small", "", rateText), trend(samples));
 }
 
-function strapRow(point, dense) {
+function strapRow(point) {
   const state = point.alarm ? "alarm" : point.value === "ok" || point.value === "away" ? point.value : "unknown";
-  const row = element("div", `strap ${state}`, element("span", "", point.name), element("b", "", say(state)));
-  if (point.alarm && !dense) row.lastChild.append(`: ${say(point.value ?? "unknown")}`);
-  return row;
+  return element("div", `strap ${state}`, element("span", "", point.name), element("b", "", say(state)));
 }
 
 function flag(point) {
@@ -108,7 +106,7 @@ function valueRow(point) {
 const isFlag = (point) => typeof point.value === "boolean" || (point.kind === "enum" && ["on", "off", "blink"].includes(point.value));
 const inAlarm = (device) => device.points.some((point) => point.alarm);
 
-function tile(device, dense) {
+function tile(device) {
   const state = !device.online ? "offline" : inAlarm(device) ? "alarm" : "ok";
   const node = element("article", `tile ${state}`, element("h3", "", device.name));
   node.dataset.device = device.name;
@@ -121,7 +119,7 @@ function tile(device, dense) {
   const flags = element("div", "flags");
   node.append(straps);
   device.points.forEach((point, i) => {
-    if (point.kind === "strap") straps.append(strapRow(point, dense));
+    if (point.kind === "strap") straps.append(strapRow(point));
     else if (isShownCounter(point, device.points[i + 1])) node.append(counterRow(device, point));
     else if (isFlag(point)) flags.append(flag(point));
     else if (point.kind !== "counter" || point.alarm) node.append(valueRow(point));
@@ -193,7 +191,7 @@ function render() {
   byId("groups").classList.toggle("dense", dense);
   patch(byId("groups"), groups.map(([name, devices]) => element("section", "",
     element("h2", "", name, element("small", "", `${devices.filter((device) => device.online).length} / ${devices.length} ${words.online}`)),
-    element("div", "tiles", ...devices.map((device) => tile(device, dense))))));
+    element("div", "tiles", ...devices.map(tile)))));
   patch(byId("buses"), [busTable(latest.buses)]);
 }
 

@@ -83,6 +83,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, clean, saved):
         (CLEAN + "mqtt: {tls: {ca: x}}\n", 10, "mqtts://"),
         (CLEAN + "mqtt: {url: 'mqtts://x', tls: {ca: absent.pem}}\n", 10, "absent.pem"),
         (CLEAN + "outbox: {max_size: 5}\n", 10, "at least"),
+        (f"```yaml\n{CLEAN}```\n", 1, "Markdown fence"),
         ("", 1, '"buses"'),
         (DEVICE % "{name: a, model: sp-jd02a, address: 2}", 5, "also on line 4"),
         (DEVICE % "{name: b, model: sp-jd01c, address: 0x01}", 5, "on line 4"),

@@ -84,7 +84,8 @@ def test_a_strap_fails_and_its_tile_changes(rig, port):
     with browser(f"http://127.0.0.1:{port}/") as page:
         wait_for(lambda: "ok" in text(page, f"{tile}.ok"))
         rig.sim("set bench strap1 disconnected", "set bench strap2 away", "every 100ms add press count1 1")
-        wait_for(lambda: "alarm: disconnected" in text(page, f"{tile}.alarm"))
+        wait_for(lambda: "alarm" in text(page, f"{tile}.alarm .strap.alarm"))
+        assert "strap1: disconnected" in text(page, "#alarms")
         assert "away" in text(page, f"{tile} .strap.away") and "bench" in text(page, "#alarms")
         wait_for(lambda: text(page, ".counter small") not in ("", "0/min"))
         rig.sim("set bench silent 1")
