@@ -133,7 +133,8 @@ bench: all
 		$(PYTHON) -B $(srcdir)/bench/bench.py $(BENCH)
 
 CLEANFILES = $(EXTRA_PROGRAMS) $(BUILT_SOURCES) $(systemdsystemunit_DATA)
-EXTRA_DIST = $(page_files) LICENSE systemd/fieldpost.service.in scripts bench debian setup.cfg \
+EXTRA_DIST = $(page_files) LICENSE systemd/fieldpost.service.in scripts debian setup.cfg \
+	bench/bench.py bench/stand.py \
 	tests/data tests/system tests/fuzz/seed.py
 
 dist-hook:

@@ -91,8 +91,12 @@ def line(_: Optional[str]) -> None:
             used = {key: after[key] - before[key] for key in after}
             # The simulator answers with no gap of its own, so only ours is counted.
             share = (used["busy_us"] + gap * used["requests"]) / used["now_us"]
+            # The rest of the loss is the simulator's own timer waking late.
+            ours = (used["gaps_us"] - gap * used["requests"]) / used["now_us"]
             report(
-                protocol, f"line in use {share:.1%}, shortest gap {after['shortest_gap_us']} us (needs {gap})"
+                protocol,
+                f"line in use {share:.1%}, waiting for us {ours:.1%}, "
+                f"shortest gap {after['shortest_gap_us']} us (needs {gap})",
             )
 
 

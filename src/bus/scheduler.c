@@ -144,18 +144,21 @@ static Micros send_acks(Scheduler *scheduler, Micros now)
 }
 
 // The device whose poll has waited longest, and the moment from which it can go.
-static Device *choose_poll(Scheduler *scheduler, Micros *ready)
+static Device *choose_poll(Scheduler *scheduler, Micros now, Micros *ready)
 {
     Device *chosen = NULL;
     *ready = NEVER;
     for (Device *device = scheduler->devices;
          device < scheduler->devices + scheduler->config->device_count; device++) {
         Micros at = device->poll.due;
-        if (at > *ready || at == NEVER)
+        if (at == NEVER || (at > *ready && !device->poll.dead))
             continue;
         if (device->poll.dead)
             at = MAX(at, scheduler->next_probe);
         at = MAX(at, exchange_safe_from(device, poll_next_read(device)));
+        // Probes are already rationed; waiting behind a round as well would stretch their sweep.
+        if (device->poll.dead && at <= now)
+            at = 0;
         if (at < *ready ||
             (at == *ready && chosen && device->poll.ended_at < chosen->poll.ended_at)) {
             chosen = device;
@@ -187,7 +190,7 @@ static Micros start_next(Scheduler *scheduler, Micros now)
 {
     Micros at;
     Job *job = scheduler->jobs;
-    Device *device = job && !scheduler->polls_turn ? NULL : choose_poll(scheduler, &at);
+    Device *device = job && !scheduler->polls_turn ? NULL : choose_poll(scheduler, now, &at);
     if (job && (!device || at > now)) {
         scheduler->polls_turn = false;
         return start_job(scheduler, job, now);

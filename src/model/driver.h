@@ -68,7 +68,7 @@ struct Driver {
     const char *name;
     Family family;
     unsigned flags;
-    int variant; // the codec's framing or coding
+    unsigned variant; // the codec's framing or coding
     uint32_t first_address, last_address;
     size_t (*encode)(const Request *request, uint8_t out[FRAME_MAX]);
     size_t (*reply_length)(const Request *request);

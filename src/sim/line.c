@@ -76,8 +76,11 @@ void sim_line_took_request(SimLine *line, const uint8_t *bytes, size_t size)
 {
     trace(line, "rx", bytes, size);
     line->requests++;
-    if (line->replied_at)
+    if (line->replied_at) {
+        line->gaps += line->input_at - line->replied_at;
         line->shortest_gap = MIN(line->shortest_gap, line->input_at - line->replied_at);
+    }
+    line->replied_at = 0;
     occupy(line, line->input_at, size);
 }
 

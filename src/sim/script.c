@@ -296,10 +296,11 @@ static bool do_stats(Statement *statement)
 {
     const SimLine *line = statement->line;
     buffer_printf(statement->answer,
-                  "now_us=%" PRId64 " busy_us=%" PRId64 " shortest_gap_us=%" PRId64
-                  " requests=%" PRIu64 " connections=%" PRIu64,
-                  clock_now(), line->busy, line->shortest_gap == NEVER ? -1 : line->shortest_gap,
-                  line->requests, line->connections);
+                  "now_us=%" PRId64 " busy_us=%" PRId64 " gaps_us=%" PRId64
+                  " shortest_gap_us=%" PRId64 " requests=%" PRIu64 " connections=%" PRIu64,
+                  clock_now(), line->busy, line->gaps,
+                  line->shortest_gap == NEVER ? -1 : line->shortest_gap, line->requests,
+                  line->connections);
     return true;
 }
 

@@ -69,7 +69,7 @@ struct SimLine {
     Micros input_at, free_at;
     struct Outgoing *outgoing;
     // For `stats`.
-    Micros busy, shortest_gap, replied_at;
+    Micros busy, gaps, shortest_gap, replied_at;
     uint64_t requests, connections;
 };
 

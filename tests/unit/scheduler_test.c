@@ -189,10 +189,15 @@ TEST(dead_devices_take_a_tenth_of_the_line_and_return_within_30_seconds)
         rig.dead[address] = true;
     run_for(MINUTE);
     size_t settled = rig.count, probes = 0;
+    Micros probed_at[MONITORS] = {0};
     unsigned polls = rig.polls[1];
     run_for(10 * MINUTE);
-    for (size_t i = settled; i < rig.count; i++)
-        probes += rig.dead[rig.sent[i].address];
+    for (size_t i = settled; i < rig.count; i++) {
+        uint8_t address = rig.sent[i].address;
+        probes += rig.dead[address];
+        ck_assert(!probed_at[address] || rig.sent[i].at - probed_at[address] < 27 * SECOND);
+        probed_at[address] = rig.sent[i].at;
+    }
     ck_assert_uint_le(probes * 230, 60000);
     ck_assert_uint_eq(rig.polls[1] - polls, 600);
     for (int address = 3; address <= 30; address += 3) {
