@@ -57,7 +57,7 @@ libfieldpost_a_SOURCES = $(model_files) \
 	src/daemon/commands.c src/daemon/commands.h src/daemon/control.c src/daemon/control.h \
 	src/daemon/daemon.c src/daemon/daemon.h src/daemon/metrics.c src/daemon/overview.c \
 	src/daemon/plant.c src/daemon/plant.h src/daemon/publisher.c src/daemon/publisher.h \
-	src/daemon/unit.c src/daemon/unit.h src/daemon/uplink.c
+	src/daemon/reload.c src/daemon/unit.c src/daemon/unit.h src/daemon/uplink.c
 
 fieldpost_SOURCES = \
 	src/cli/access.c src/cli/address.c src/cli/address.h src/cli/check.c src/cli/cli.h \

@@ -210,6 +210,8 @@ static void take_acknowledgement(Job *job, const Incoming *frame)
 {
     const Point *point = lead(job);
     job->acknowledged = true;
+    if (frame->role == ROLE_REPORT) // it may just as well be an unasked report, with an alarm in it
+        device_take(job->device, &frame->block, frame);
     go_to(job, STEP_VERIFY);
     if (point->write.block.flags & BLOCK_ACK_HAS_IMAGE) {
         // After a new address or channel the node could not be asked.

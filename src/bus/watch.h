@@ -46,5 +46,5 @@ void signal_close(Signal *signal);
 
 // Each link takes a descriptor or two, and the usual limit is 1024.
 void raise_descriptor_limit(void);
-// Lets closed handles free themselves, and closes the loop. False if a name look-up still runs.
+// Lets closed handles free themselves, and closes the loop. False if a worker is still busy.
 bool loop_finish(uv_loop_t *loop);

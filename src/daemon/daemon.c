@@ -52,7 +52,7 @@ static void render(void *context, WebDocument document, Buffer *out)
     writers[document](context, out);
 }
 
-static bool start_web(Daemon *daemon, const Config *config, Error *error)
+bool daemon_start_web(Daemon *daemon, const Config *config, Error *error)
 {
     daemon->web =
         config->http_label ? web_start(&daemon->loop, &config->http, render, daemon, error) : NULL;
@@ -61,49 +61,6 @@ static bool start_web(Daemon *daemon, const Config *config, Error *error)
                  strchr(config->http.host, ':') ? "[" : "", config->http.host,
                  strchr(config->http.host, ':') ? "]" : "", config->http.port);
     return daemon->web || !config->http_label;
-}
-
-static void apply_changes(Daemon *daemon, Config *config)
-{
-    const Config *old = daemon->config;
-    Error error;
-    if (strcmp(config->state_dir, old->state_dir) != 0 ||
-        config->outbox_in_memory != old->outbox_in_memory)
-        log_line(LEVEL_WARNING,
-                 "a new \"state_dir\" or \"storage\" takes effect only after a restart");
-    if (!daemon->web || memcmp(&config->http, &old->http, sizeof old->http) != 0) {
-        web_stop(daemon->web);
-        if (!start_web(daemon, config, &error))
-            log_line(LEVEL_ERROR, "%s", error.message);
-    }
-    uplink_change_prefix(daemon, config->mqtt.prefix);
-    outbox_set_max_size(daemon->outbox, config->outbox_max_size);
-    size_t started = plant_apply(&daemon->plant, config);
-    if (daemon->announced < SIZE_MAX) // the units have moved
-        daemon->announced = 0;
-    publisher_flush(&daemon->publisher);
-    session_reconfigure(daemon->session, config);
-    log_line(LEVEL_INFO, "reloaded %s: %zu devices; %zu of %zu buses are new or changed",
-             config->path, config->devices.count, started, config->bus_count);
-}
-
-static void on_reload(void *context)
-{
-    Daemon *daemon = context;
-    Error error;
-    sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_now());
-    Config *config = config_load(daemon->config->path, &error);
-    if (!config || config->unreadable_file.code) {
-        log_line(LEVEL_ERROR, "not reloaded, the running configuration stays: %s",
-                 config ? config->unreadable_file.message : error.message);
-        config_release(config);
-    } else {
-        apply_changes(daemon, config);
-        config_release(daemon->config);
-        daemon->config = config;
-    }
-    malloc_trim(0);
-    sd_notify(0, "READY=1");
 }
 
 static void on_stop(void *context)
@@ -202,9 +159,9 @@ int daemon_run(Config *config, bool trace)
     uv_loop_init(&daemon.loop);
     Signal *signals[] = {signal_open(&daemon.loop, SIGTERM, on_stop, &daemon),
                          signal_open(&daemon.loop, SIGINT, on_stop, &daemon),
-                         signal_open(&daemon.loop, SIGHUP, on_reload, &daemon)};
+                         signal_open(&daemon.loop, SIGHUP, reload_begin, &daemon)};
     daemon.outbox = outbox_open(config, &memos, &error);
-    bool ready = daemon.outbox && start_web(&daemon, config, &error);
+    bool ready = daemon.outbox && daemon_start_web(&daemon, config, &error);
     if (ready) {
         start(&daemon, memos, trace);
         uv_run(&daemon.loop, UV_RUN_DEFAULT);
@@ -218,7 +175,7 @@ int daemon_run(Config *config, bool trace)
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         signal_close(signals[i]);
     config_release(daemon.config);
-    if (!loop_finish(&daemon.loop)) // exit() would wait for the name look-up
+    if (!loop_finish(&daemon.loop)) // exit() would wait for libuv's worker threads
         _exit(ready ? EXIT_SUCCESS : EXIT_FAILURE);
     return ready ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -17,6 +17,7 @@ typedef struct Daemon {
     Session *session;
     Control *control;
     WebServer *web;
+    struct Reload *reload; // while one is under way
     Doorbell *session_bell, *outbox_bell;
     Timer *tick;
     Micros started_at, tick_period;
@@ -37,6 +38,12 @@ typedef struct Daemon {
 
 // Takes over the configuration. Returns the exit status.
 int daemon_run(Config *config, bool trace);
+
+// Also true if the configuration wants no status page.
+bool daemon_start_web(Daemon *daemon, const Config *config, Error *error);
+
+// reload.c
+void reload_begin(void *context); // a Callback, for a Daemon
 
 // uplink.c: between the loop and the MQTT session.
 void uplink_attend(void *context); // a Callback, for a Daemon

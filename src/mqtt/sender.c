@@ -5,14 +5,20 @@
 
 static void settle(Sender *sender, const Message *message, const char *refusal)
 {
-    if (refusal && log_allowed(&sender->refusals, "refused messages"))
+    bool lost = refusal && sender->proved;
+    // What is retained comes again with each connection, and must neither close it nor count again.
+    if (lost && message_is_retained(message))
+        lost = suspects_condemn(&sender->suspects, message);
+    else
+        suspects_acquit(&sender->suspects, message);
+    if (lost && log_allowed(&sender->refusals, "refused messages"))
         log_line(LEVEL_ERROR, "the broker refused a message for %s, which is dropped: %s",
                  message->topic, refusal);
-    // An announcement comes again with each connection, so its record has to stay.
-    if (!refusal || message->id)
-        suspects_acquit(&sender->suspects, message);
+    if (!sender->proved)
+        sender->barred = refusal;
+    sender->proved = !sender->barred;
     if (message->id)
-        outbox_acknowledge(sender->outbox, message, refusal != NULL);
+        outbox_acknowledge(sender->outbox, message, lost);
     else
         free((Message *)message);
 }
@@ -38,7 +44,7 @@ bool sender_send(Sender *sender, Client *client)
 {
     size_t sent = 0;
     // The first message of a connection goes alone, to prove it before any other is blamed.
-    while (sent < CLIENT_WINDOW && sender->count < client_window(client) &&
+    while (!sender->barred && sent < CLIENT_WINDOW && sender->count < client_window(client) &&
            !(sender->count && (sender->alone || !sender->proved))) {
         if (!sender->next)
             sender->next = sender->proved ? take_next(sender) : list_pop(&sender->direct);
@@ -57,10 +63,8 @@ bool sender_send(Sender *sender, Client *client)
         sender->flights[(sender->first + sender->count++) % CLIENT_WINDOW] = flight;
         if (!client_connected(client))
             break;
-        if (flight.token <= 0 && sender->count == 1) {
+        if (flight.token <= 0 && sender->count == 1)
             settle(sender, take_flight(sender).message, flight.refusal);
-            sender->proved = true;
-        }
     }
     if (sent > 1)
         client_cork(client, false);
@@ -77,7 +81,6 @@ void sender_collect(Sender *sender, Client *client)
         Flight flight = take_flight(sender);
         settle(sender, flight.message,
                flight.refusal ? flight.refusal : client_take_refusal(client, flight.token));
-        sender->proved = true;
     }
 }
 
@@ -94,13 +97,30 @@ static void keep_if_reply(MessageList *replies, const Message *message)
         free((Message *)message);
 }
 
-void sender_disconnected(Sender *sender)
+// Mosquitto may refuse a message and then close. Acknowledgements come in order, so the messages
+// before the refused one have had theirs.
+static bool settle_last_words(Sender *sender, Client *client)
+{
+    const char *refusal = NULL;
+    size_t through = 0;
+    while (!refusal && through < sender->count)
+        refusal = client_take_refusal(
+            client, sender->flights[(sender->first + through++) % CLIENT_WINDOW].token);
+    for (; refusal && through > 0; through--) {
+        Flight flight = take_flight(sender);
+        settle(sender, flight.message, through == 1 ? refusal : flight.refusal);
+    }
+    return refusal != NULL;
+}
+
+bool sender_disconnected(Sender *sender, Client *client)
 {
     MessageList replies = {0};
+    bool refused = settle_last_words(sender, client);
     bool alone = sender->count == 1 && clock_now() - sender->sent_at < PROMPT_CLOSE;
     while (sender->count) {
         const Message *message = take_flight(sender).message;
-        if (sender->proved)
+        if (sender->proved && !refused)
             suspects_accuse(&sender->suspects, message, alone);
         keep_if_reply(&replies, message);
     }
@@ -112,4 +132,5 @@ void sender_disconnected(Sender *sender)
     sender->next = NULL;
     sender->proved = sender->outbox_open = false;
     outbox_disconnect(sender->outbox);
+    return refused;
 }

@@ -21,7 +21,9 @@ typedef struct {
     Flight flights[CLIENT_WINDOW];
     size_t first, count;
     const Message *next; // taken, but it has to go alone
-    bool alone, direct_first, proved;
+    bool alone, direct_first;
+    bool proved;        // the broker has taken this connection's first message
+    const char *barred; // or why it has not
     Micros sent_at;
     Suspects suspects;
     LogLimit refusals;
@@ -33,4 +35,5 @@ bool sender_send(Sender *sender, Client *client);
 void sender_collect(Sender *sender, Client *client);
 bool sender_idle(const Sender *sender);
 // Unacknowledged replies stay for the next connection; the outbox keeps its own messages.
-void sender_disconnected(Sender *sender);
+// Returns whether the broker ended the connection over a message, which is now out of the way.
+bool sender_disconnected(Sender *sender, Client *client);

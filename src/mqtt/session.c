@@ -113,16 +113,16 @@ static bool wait_for_work(Session *session, int socket, Micros longest)
 
 static void take_turn(Session *session, Client *client, Micros longest_wait)
 {
+    // An emptied direct lane has to be reported to the loop before we sleep.
     bool had_direct = session->sender.direct.first != NULL;
     bool more = sender_send(&session->sender, client) || session->unread ||
                 (had_direct && !session->sender.direct.first);
     if (!client_connected(client))
         return;
     int socket = client_socket(client);
-    bool readable = wait_for_work(session, socket,
-                                  more         ? 0
-                                  : socket < 0 ? 5 * MILLISECOND
-                                               : longest_wait);
+    if (socket < 0) // then all we can do is look often
+        longest_wait = 5 * MILLISECOND;
+    bool readable = wait_for_work(session, socket, more ? 0 : longest_wait);
     if (!readable && !session->unread && socket >= 0 &&
         clock_now() - session->drained_at < TICK / 2)
         return;
@@ -148,32 +148,62 @@ static void say_goodbye(Session *session, Client *client)
         take_turn(session, client, 10 * MILLISECOND);
 }
 
-// Returns whether it was we who ended the connection.
-static bool serve(Session *session, Client *client, const Broker *broker)
+// Returns whether the broker ended it over a message.
+static bool hang_up(Session *session, Client *client)
+{
+    bool graceful = sender_idle(&session->sender);
+    bool refused = sender_disconnected(&session->sender, client);
+    client_close(client, graceful);
+    return refused;
+}
+
+// A broker that will not take our status would refuse the whole outbox, message by message.
+static bool greet(Session *session, Client *client, Error *error)
 {
     Sender *sender = &session->sender;
     Dropped dropped = outbox_status(sender->outbox).dropped;
     MessageList first = {0};
-    check_in(session);
     list_push(&first, payload_node_status(session->config->mqtt.prefix, &dropped));
     list_append(&first, &sender->direct);
     sender->direct = first;
-    set_status(session, broker, NULL);
-    outbox_connect(sender->outbox, session->wake);
-    sender->outbox_open = true;
+    sender->barred = NULL;
     session->drained_at = clock_now();
     session->unread = true;
+    while (client_connected(client) && !sender->proved && !sender->barred && !check_in(session))
+        take_turn(session, client, TICK);
+    if (sender->proved)
+        return true;
+    hang_up(session, client);
+    return FAIL(error, "the broker did not take %s/status (%s); check its ACL",
+                session->config->mqtt.prefix,
+                sender->barred ? sender->barred : "it closed the connection");
+}
+
+// Returns whether the next try may come at once.
+static bool serve(Session *session, Client *client, const Broker *broker)
+{
+    Micros began = clock_now();
     bool leaving = false;
+    if (log_allowed(&session->comings_and_goings, "the broker"))
+        log_line(LEVEL_INFO, "broker %s: connected", broker->url);
+    set_status(session, broker, NULL);
+    outbox_connect(session->sender.outbox, session->wake);
+    session->sender.outbox_open = true;
     while (client_connected(client) && !(leaving = check_in(session)))
         take_turn(session, client, TICK);
     if (leaving)
         say_goodbye(session, client);
-    client_close(client, sender_idle(sender));
-    sender_disconnected(sender);
-    return leaving;
+    bool lasted = clock_now() - began >= STEADY_CONNECTION;
+    if (lasted) // the broker may have been mended since
+        session->sender.suspects.count = 0;
+    bool explained = hang_up(session, client) || lasted;
+    if (!leaving && log_allowed(&session->comings_and_goings, "the broker"))
+        log_line(LEVEL_WARNING, "broker %s: the connection was lost%s", broker->url,
+                 explained ? "" : " soon after it began; is our client_id in use elsewhere?");
+    set_status(session, broker, leaving ? "disconnected" : "the connection was lost");
+    return explained;
 }
 
-// Returns whether there was a connection that lasted.
 static bool try_broker(Session *session, size_t index)
 {
     const MqttConfig *mqtt = &session->config->mqtt;
@@ -182,22 +212,15 @@ static bool try_broker(Session *session, size_t index)
     Message *will = payload_node_status(mqtt->prefix, NULL);
     Client *client = client_connect(mqtt, broker, will, &error);
     free(will);
-    if (!client) {
+    if (client && greet(session, client, &error)) {
+        session->faults[index] = (LogFault){0};
+        return serve(session, client, broker);
+    }
+    if (!check_in(session))
         log_fault(&session->faults[index], "broker %s: cannot connect: %s", broker->url,
                   error.message);
-        set_status(session, broker, error.message);
-        return false;
-    }
-    Micros began = clock_now();
-    session->faults[index] = (LogFault){0};
-    if (log_allowed(&session->comings_and_goings, "the broker"))
-        log_line(LEVEL_INFO, "broker %s: connected", broker->url);
-    bool ours = serve(session, client, broker), lasted = clock_now() - began >= STEADY_CONNECTION;
-    if (!ours && log_allowed(&session->comings_and_goings, "the broker"))
-        log_line(LEVEL_WARNING, "broker %s: the connection was lost%s", broker->url,
-                 lasted ? "" : " soon after it began; is our client_id in use elsewhere?");
-    set_status(session, broker, ours ? "disconnected" : "the connection was lost");
-    return lasted;
+    set_status(session, broker, error.message);
+    return false;
 }
 
 // Returns false when it is time to stop.

@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 
-enum { STRIKES_ALLOWED = 3 };
+enum { STRIKES_ALLOWED = 3, CONDEMNED = 100 };
 
 static uint64_t identify(const Message *message)
 {
@@ -27,7 +27,7 @@ Verdict suspects_judge(const Suspects *suspects, const Message *message)
     return suspects->entries[at].strikes > STRIKES_ALLOWED ? VERDICT_GUILTY : VERDICT_SUSPECT;
 }
 
-void suspects_accuse(Suspects *suspects, const Message *message, bool alone)
+static unsigned *strikes_of(Suspects *suspects, const Message *message)
 {
     size_t at = find(suspects, message);
     if (at == suspects->count) {
@@ -36,7 +36,20 @@ void suspects_accuse(Suspects *suspects, const Message *message, bool alone)
         suspects->entries[at].hash = hash;
         suspects->entries[at].strikes = 0;
     }
-    suspects->entries[at].strikes += alone;
+    return &suspects->entries[at].strikes;
+}
+
+void suspects_accuse(Suspects *suspects, const Message *message, bool alone)
+{
+    *strikes_of(suspects, message) += alone;
+}
+
+bool suspects_condemn(Suspects *suspects, const Message *message)
+{
+    unsigned *strikes = strikes_of(suspects, message);
+    bool fresh = *strikes < CONDEMNED;
+    *strikes = CONDEMNED;
+    return fresh;
 }
 
 void suspects_acquit(Suspects *suspects, const Message *message)

@@ -19,4 +19,6 @@ typedef enum { VERDICT_CLEAR, VERDICT_SUSPECT, VERDICT_GUILTY } Verdict;
 Verdict suspects_judge(const Suspects *suspects, const Message *message);
 // `alone`: nothing else was under way on a connection that had been working.
 void suspects_accuse(Suspects *suspects, const Message *message, bool alone);
+// Makes it guilty for good. False if that had been done before.
+bool suspects_condemn(Suspects *suspects, const Message *message);
 void suspects_acquit(Suspects *suspects, const Message *message);

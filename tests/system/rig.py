@@ -222,8 +222,9 @@ class Rig:
             text += "".join(f"      {{{device}}},\n" for device in devices) + "    ]}\n"
         self.config.write_text(text)
 
-    def start(self, *flags, wrapper=(), **options):
-        command = [*wrapper, FIELDPOST, "run", "-c", str(self.config), *flags]
+    def start(self, *flags, **options):
+        assert self.mqtt  # it subscribes first
+        command = [FIELDPOST, "run", "-c", str(self.config), *flags]
         self.daemon = Process(command, self.directory / f"daemon-{len(self.daemons)}.log", **options)
         self.daemons.append(self.daemon)
         return self.daemon
@@ -231,10 +232,9 @@ class Rig:
     def run(self, *buses, **sections):
         """Writes the configuration, starts the daemon, and waits until it takes commands."""
         self.write(*buses, **sections)
-        subscriber = self.mqtt
         self.start()
-        subscriber.latest("status", online=True)
-        return subscriber
+        self.mqtt.latest("status", online=True)
+        return self.mqtt
 
     def reload(self):
         before = self.daemon.log.count("reloaded")

@@ -21,6 +21,7 @@ def bus(rig):
 @each_version
 def test_a_broker_that_is_absent_at_start_and_then_restarts_empty(rig, bus, version):
     rig.write(bus, mqtt=f"version: {version}")
+    rig.mqtt.stop()
     rig.broker.kill()
     rig.start(env={**os.environ, "http_proxy": "http://127.0.0.1:9"}).await_log("Connection refused")
     rig.sim.await_more("d", 30)
@@ -119,6 +120,41 @@ def test_the_example_acl_lets_only_the_mes_command(rig, bus):
     mes.set("d", do2="on")
     dashboard.values("d", do1="off", do2="on")
     assert "refused" not in rig.daemon.log
+
+
+def test_a_topic_that_the_acl_denies_is_dropped_and_counted(rig):
+    (rig.directory / "acl").write_text("topic readwrite plant/#\ntopic deny plant/line1/d/state\n")
+    rig.use_broker(f"allow_anonymous true\nacl_file {rig.directory}/acl")
+    mqtt = rig.run(
+        (rig.line("tcp", "d sp-jd02a 1"), "name: d, model: sp-jd02a, address: 1, poll: 50ms"),
+        mqtt="version: 5",
+    )
+    mqtt.latest("status", dropped=1, dropped_events=0)
+    rig.sim("set d strap1 disconnected")
+    assert mqtt.await_events("d", 1, "alarm") and "Not authorized" in rig.daemon.log
+
+
+def test_a_denied_info_topic_holds_nothing_up(rig, bus):
+    (rig.directory / "acl").write_text("topic readwrite plant/#\ntopic deny plant/line1/d/info\n")
+    rig.use_broker(f"allow_anonymous true\nacl_file {rig.directory}/acl")
+    mqtt = rig.run(bus, mqtt="version: 5")
+    rig.daemon.await_log("refused a message for plant/line1/d/info")
+    assert mqtt.set("d", do1="on") and mqtt.values("d", do1="on")
+
+
+def test_an_acl_that_denies_everything_loses_nothing(rig, bus):
+    (rig.directory / "acl").write_text("topic read plant/#\n")
+    rig.use_broker(f"allow_anonymous true\nacl_file {rig.directory}/acl")
+    rig.write(bus, mqtt="version: 5")
+    mqtt = rig.mqtt
+    rig.start().await_log("Not authorized")
+    rig.sim("add d count1 1")
+    rig.sim.await_more("d", 60)
+    assert rig.daemon.log.count("cannot connect") == 1
+    (rig.directory / "acl").write_text("topic readwrite plant/#\n")
+    rig.broker.process.send_signal(signal.SIGHUP)
+    mqtt.values("d", count1_total=1)
+    assert len(assert_complete(mqtt.all("d/state"))) == 2
 
 
 class Authority:

@@ -181,16 +181,12 @@ def test_a_repeated_command_gets_the_first_reply(rig, bus):
 def test_a_command_goes_ahead_of_waiting_polls(rig):
     def answer(request):
         if len(fake.requests) == 3:  # hold this exchange open until the command has arrived
+            rig.mqtt.latest("status", online=True)
             rig.mqtt.publish("d9", {"set": {"v": 0}})
             rig.mqtt.ask("nobody", {"get": []})
         return registers_reply(request, 0) if request[1] == 3 else rtu(request[:6])
 
-    rig.mqtt
-    fake = rig.own(
-        Fake(
-            lambda request: rig.mqtt.latest("status", online=True) and answer(request), rig.directory / "pty"
-        )
-    )
+    fake = rig.own(Fake(answer, rig.directory / "pty"))
     mqtt = rig.run(
         (
             fake.link + ", timeout: 20s",
@@ -199,6 +195,7 @@ def test_a_command_goes_ahead_of_waiting_polls(rig):
         )
     )
     mqtt.latest("d9/reply", ok=True)
+    wait_for(lambda: len(fake.requests) >= 6)
     assert [request[:2] for request in fake.requests[2:6]] == [b"\3\3", b"\x09\6", b"\x09\3", b"\4\3"]
 
 

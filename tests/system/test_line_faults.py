@@ -25,7 +25,6 @@ def speak(rig, protocol, answer, options="", **fake_options):
         )
     )
     rig.write((f"{fake.link}, {options or 'timeout: 2s'}", SPEAKERS[protocol].device + ", poll: 30ms"))
-    rig.mqtt
     return fake
 
 

@@ -121,6 +121,17 @@ def test_a_report_between_request_and_reply_and_its_resend(rig):
     assert [event["type"] for event in mqtt.await_events("d", 2, "alarm", "clear")] == ["alarm", "clear"]
 
 
+def test_a_report_that_looks_like_the_answer_to_a_write_keeps_its_alarm(rig):
+    def answer(request):  # port 0 is an output, and port 1 is high only just after the write
+        return bytes.fromhex("110E12345678 00040101 0100") + bytes([request[0] == 0x15] * 2)
+
+    fake = rig.own(Fake(answer))
+    mqtt = rig.run((fake.link, "name: d, model: sz06, address: 12345678, points: {io1: {alarm: {is: true}}}"))
+    mqtt.set("d", io0=True)
+    assert [event["type"] for event in mqtt.await_events("d", 2, "alarm", "clear")] == ["alarm", "clear"]
+    assert bytes.fromhex("1508123456780001") in fake.requests
+
+
 def test_a_radio_that_cannot_be_read_is_set_whole(rig):
     mqtt = one_device(rig, "sp-jd02a")
     assert mqtt.refusal("d", set={"rf_channel": 3}) == "bad_request"
