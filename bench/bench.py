@@ -4,9 +4,12 @@ usage: make bench [BENCH='[--mqmgateway PATH] [PART...]']
 """
 
 import argparse
+import contextlib
+import datetime
 import functools
 import json
 import random
+import sqlite3
 import statistics
 import subprocess
 import time
@@ -206,6 +209,27 @@ def backlog(_: Optional[str]) -> None:
             report(f"at {devices * 10} messages/s", f"{each:.0f} bytes a message")
 
 
+def crash(_: Optional[str]) -> None:
+    """kill -9 at 40 random moments, with 10 changing devices polled every 10 ms and no broker"""
+    chance, ages = random.Random(1), []
+    with Stand() as stand:
+        stand.add_plant(10, 10)
+        stand.broker.stop()
+        for _kill in range(40):
+            bridge = stand.fieldpost_on_plant("10ms")
+            time.sleep(chance.uniform(0.5, 2))
+            killed = time.time()
+            bridge.kill()
+            with contextlib.closing(sqlite3.connect(stand.directory / "state/outbox.db")) as store:
+                (newest,) = store.execute("SELECT payload FROM outbox ORDER BY id DESC").fetchone()
+            stamp = datetime.datetime.strptime(json.loads(newest)["ts"], "%Y-%m-%dT%H:%M:%S.%f%z")
+            ages.append((killed - stamp.timestamp()) * 1000)
+    report(
+        "age of the newest stored reading",
+        f"median {statistics.median(ages):.0f} ms, most {max(ages):.0f} ms",
+    )
+
+
 def scale(_: Optional[str]) -> None:
     """Every value changing, QoS 1, on disk, at 1 s; 15 s each"""
     first = 0.0
@@ -238,7 +262,7 @@ def scale(_: Optional[str]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (steady, line, dead, latency, backlog, scale)}
+    parts = {part.__name__: part for part in (steady, line, dead, latency, backlog, crash, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--mqmgateway", metavar="PATH", help="its modmqttd program; without it the peer is collectd"

@@ -196,7 +196,7 @@ static void print_configuration(const Survey *survey)
     Arena arena = {0};
     json_text(&place, NULL,
               directory ? arena_printf(&arena, "%s/%s", directory, link->label) : link->label);
-    puts("mqtt:\n  url: mqtt://127.0.0.1:1883\nbuses:\n  - name: bus-1");
+    puts("# mqtt: {url: mqtt://127.0.0.1:1883}  # the default broker\nbuses:\n  - name: bus-1");
     if (link->kind == LINK_TCP)
         printf("    tcp: %s\n", place.data);
     else

@@ -1,5 +1,6 @@
 #include "config/reader.h"
 
+#include <libgen.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -35,10 +36,14 @@ const Node *reader_parse(Reader *reader, const char *path, const char *bytes, si
 
 const char *reader_path(Reader *reader, const char *path)
 {
-    const char *own = reader->config->path, *slash = strrchr(own, '/');
-    if (!path || *path == '/' || !slash)
+    if (!path || *path == '/')
         return path;
-    return arena_printf(reader->arena, "%.*s/%s", (int)(slash - own), own, path);
+    // Absolute, so that the daemon and a tool agree on it from wherever each was started.
+    const char *directory = dirname(arena_strdup(&reader->scratch, reader->config->path));
+    char *absolute = realpath(directory, NULL);
+    path = arena_printf(reader->arena, "%s/%s", absolute ? absolute : directory, path);
+    free(absolute);
+    return path;
 }
 
 static int index_of(const char *text, const char *const *names)

@@ -50,6 +50,12 @@ def test_get_and_set(rig, daemon):
         assert cause in rig.cli(*arguments, status=2).stderr
 
 
+def test_get_finds_the_daemon_from_another_directory(rig):
+    rig.line("serial", "d sp-jd02a 1")
+    rig.run(("serial: a", "name: d, model: sp-jd02a, address: 1")).online("d")
+    assert "ok" in cli("get", "-c", rig.config.name, "d", cwd=rig.directory).stdout
+
+
 def test_get_says_why_the_port_cannot_be_opened(rig):
     rig.write((f"serial: {rig.directory}/absent", "name: d, model: sp-jd02a, address: 1"))
     assert "No such file" in rig.cli("get", "d", status=1).stderr
@@ -74,7 +80,7 @@ def test_setting_a_counter_with_no_daemon_keeps_its_total(rig):
 def run_scanned(rig, scanned):
     config = yaml.safe_load(scanned)
     rig.config.write_text(
-        scanned.replace("1883", str(rig.broker.port)) + f"node: n\nstate_dir: {rig.state_dir}\n"
+        f"{scanned}node: n\nstate_dir: {rig.state_dir}\nmqtt: {{url: mqtt://127.0.0.1:{rig.broker.port}}}"
     )
     mqtt = rig.subscribe(prefix="fieldpost/n")
     rig.start()
