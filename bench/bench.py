@@ -16,7 +16,7 @@ import time
 from typing import Any, Callable, Optional
 
 from processes import BUILD, Process, wait_for
-from stand import REGISTERS, Stand, describe_machine
+from stand import REGISTERS, Stand, describe_machine, stolen_seconds
 
 Bridge = Callable[[Stand], Process]
 
@@ -274,7 +274,12 @@ def main() -> None:
     print(describe_machine())
     for name in arguments.parts or parts:
         print(f"{name}: {parts[name].__doc__}", flush=True)
+        began, stolen = time.monotonic(), stolen_seconds()
         parts[name](arguments.mqmgateway)
+        report(
+            "taken by the hypervisor",
+            f"{(stolen_seconds() - stolen) / (time.monotonic() - began):.1%} of a core",
+        )
 
 
 if __name__ == "__main__":

@@ -192,6 +192,11 @@ class Stand:
         return sorted(delays)
 
 
+def stolen_seconds() -> float:
+    """A busy host wakes a virtual machine late, which shows in every delay."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def describe_machine() -> str:
     names = [
         line.partition(": ")[2]
