@@ -53,7 +53,7 @@ bool device_decode(const Point *point, const Place *place, const Block *block,
 
 static bool is_live(const Point *point)
 {
-    return (point->flags & (POINT_POLLED | POINT_ABSENT | POINT_TOTAL)) == POINT_POLLED;
+    return point_is_in_state(point) && !(point->flags & POINT_TOTAL);
 }
 
 bool device_doubts(Device *device, const Block *block, const Incoming *frame)
@@ -79,7 +79,7 @@ bool device_doubts(Device *device, const Block *block, const Incoming *frame)
     return fresh;
 }
 
-void device_learn(Device *device, const Block *block, const Incoming *frame)
+static void learn(Device *device, const Block *block, const Incoming *frame)
 {
     const Profile *profile = device->config->profile;
     bool changed = false;
@@ -93,7 +93,7 @@ void device_learn(Device *device, const Block *block, const Incoming *frame)
 
 void device_take(Device *device, const Block *block, const Incoming *frame)
 {
-    device_learn(device, block, frame);
+    learn(device, block, frame);
     for (size_t i = 0; i < device->config->profile->point_count; i++) {
         const Point *point = &device->points[i];
         Reading reading;

@@ -69,7 +69,6 @@ void device_heard(Device *device, Micros now);
 void device_lost(Device *device, const char *reason);
 // Whether an image that only a weak check vouches for should be read again before it counts.
 bool device_doubts(Device *device, const Block *block, const Incoming *frame);
-void device_learn(Device *device, const Block *block, const Incoming *frame);
 // Gives the observer a reading of each polled point in the block.
 void device_take(Device *device, const Block *block, const Incoming *frame);
 void device_fail(Device *device, const Block *block, const char *cause);

@@ -59,7 +59,8 @@ Watch *watch_open(uv_loop_t *loop, int fd, int events, Callback ready, void *con
     }
     watch->fd = fd;
     watch->context = context;
-    watch_change(watch, events, ready);
+    watch->ready = ready;
+    uv_poll_start(&watch->handle, events, on_poll);
     return watch;
 }
 
@@ -71,12 +72,6 @@ int watch_fd(const Watch *watch)
 bool watch_failed(const Watch *watch)
 {
     return watch->failed;
-}
-
-void watch_change(Watch *watch, int events, Callback ready)
-{
-    watch->ready = ready;
-    uv_poll_start(&watch->handle, events, on_poll);
 }
 
 int watch_detach(Watch **watch)

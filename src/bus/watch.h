@@ -17,7 +17,6 @@ Watch *watch_open(uv_loop_t *loop, int fd, int events, Callback ready, void *con
 int watch_fd(const Watch *watch);
 // Whether the last callback was for an error, after which there will be no more.
 bool watch_failed(const Watch *watch);
-void watch_change(Watch *watch, int events, Callback ready);
 // Stops watching and gives the descriptor back.
 int watch_detach(Watch **watch);
 // Does nothing for NULL.

@@ -98,7 +98,7 @@ static void add_device(const State *state, Buffer *out)
     payload_add_tags(config, out);
     json_begin_array(out, "points");
     for (size_t i = 0; i < config->profile->point_count; i++)
-        if (payload_shows(&state->points[i]))
+        if (point_is_in_state(&state->points[i]))
             add_point(&state->points[i], &state->values[i], out);
     json_end_array(out);
     json_end(out);

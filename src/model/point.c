@@ -6,6 +6,11 @@
 
 #include "base/text.h"
 
+bool point_is_in_state(const Point *point)
+{
+    return (point->flags & (POINT_POLLED | POINT_ABSENT)) == POINT_POLLED;
+}
+
 bool point_is_number(const Point *point)
 {
     return point->type <= TYPE_BCD && !point->labels && !(point->flags & POINT_BOOLEAN);

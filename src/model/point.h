@@ -77,6 +77,7 @@ typedef struct {
     char text[BLOCK_MAX + 1];
 } Reading;
 
+bool point_is_in_state(const Point *point);
 bool point_is_number(const Point *point);
 bool point_is_readable(const Point *point);
 bool point_is_writable(const Point *point);

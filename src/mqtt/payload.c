@@ -81,11 +81,6 @@ void payload_info(const State *state, Buffer *out)
     json_end(out);
 }
 
-bool payload_shows(const Point *point)
-{
-    return (point->flags & (POINT_POLLED | POINT_ABSENT)) == POINT_POLLED;
-}
-
 void payload_state(const State *state, Buffer *out)
 {
     size_t count = state->config->profile->point_count;
@@ -95,7 +90,7 @@ void payload_state(const State *state, Buffer *out)
     json_count(out, "seq", state->state_seq);
     json_begin(out, "values");
     for (size_t i = 0; i < count; i++) {
-        if (payload_shows(&state->points[i])) {
+        if (point_is_in_state(&state->points[i])) {
             json_value(out, state->points[i].name, &state->values[i].value);
             errors |= state->values[i].value.kind == VALUE_NULL;
         }
@@ -105,7 +100,7 @@ void payload_state(const State *state, Buffer *out)
         json_begin(out, "errors");
         for (size_t i = 0; i < count; i++) {
             const Value *value = &state->values[i].value;
-            if (payload_shows(&state->points[i]) && value->kind == VALUE_NULL)
+            if (point_is_in_state(&state->points[i]) && value->kind == VALUE_NULL)
                 json_text(out, state->points[i].name, value->text ? value->text : "not read yet");
         }
         json_end(out);

@@ -11,5 +11,3 @@ void payload_info(const State *state, Buffer *out);
 void payload_state(const State *state, Buffer *out);
 void payload_event(const State *state, const Event *event, Buffer *out);
 void payload_add_tags(const DeviceConfig *device, Buffer *out);
-// Whether the point is part of the device's state.
-bool payload_shows(const Point *point);
