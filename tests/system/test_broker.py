@@ -139,7 +139,9 @@ def test_a_denied_info_topic_holds_nothing_up(rig, bus):
     rig.use_broker(f"allow_anonymous true\nacl_file {rig.directory}/acl")
     mqtt = rig.run(bus, mqtt="version: 5")
     rig.daemon.await_log("refused a message for plant/line1/d/info")
-    assert mqtt.set("d", do1="on") and mqtt.values("d", do1="on")
+    rig.sim("add d count1 1")
+    mqtt.values("d", count1=1)  # the broker may have closed the connection, and a command would be lost
+    assert mqtt.set("d", do1="on")
 
 
 def test_an_acl_that_denies_everything_loses_nothing(rig, bus):
