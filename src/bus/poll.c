@@ -37,13 +37,18 @@ void poll_sent(Device *device, Micros now)
         poll->grid += ((now - poll->grid) / period + 1) * period;
 }
 
+static void reset_round(Poll *poll)
+{
+    poll->in_round = poll->asking_witness = false;
+    poll->cursor = poll->attempt = 0;
+}
+
 static void end_round(Device *device, Micros due, Micros now)
 {
     Poll *poll = &device->poll;
     if (poll->answered)
         device->observer->polled(device);
-    poll->in_round = poll->asking_witness = false;
-    poll->cursor = poll->attempt = 0;
+    reset_round(poll);
     poll->last_cost = poll->cost;
     poll->due = due;
     poll->ended_at = now;
@@ -143,8 +148,7 @@ void poll_soon(Device *device, Micros now)
     Poll *poll = &device->poll;
     if (poll->due == NEVER)
         return;
-    poll->in_round = poll->asking_witness = false;
-    poll->cursor = poll->attempt = 0;
+    reset_round(poll);
     poll->due = MIN(poll->due, now);
 }
 

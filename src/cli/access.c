@@ -77,8 +77,7 @@ static bool obtain_reply(const Call *call, Buffer *reply, Error *error)
     if (result == 0 && strcmp(reply->data, CONTROL_NOT_OURS) != 0)
         return true;
     if (result != 0 && result != -ECONNREFUSED)
-        return FAIL(error, "cannot reach the daemon: %s%s", strerror(-result),
-                    result == -EACCES ? "; run this as root or as the daemon's user" : "");
+        return daemon_unreachable(result, error);
     buffer_clear(reply);
     return direct_command(call->config, call->device, call->command.data, call->sets_counter,
                           call->arguments->options[OPTION_TRACE] != NULL, reply, error);

@@ -47,6 +47,8 @@ Config *load_config(const Arguments *arguments, bool with_files);
 bool duration_option(const Arguments *arguments, Option option, Micros *duration);
 // As control_ask, trying the service's state directory too if the configuration names none.
 int ask_daemon(const Config *config, const char *request, Micros patience, Buffer *reply);
+// Words a negative errno from ask_daemon for the user. Returns false, as FAIL does.
+bool daemon_unreachable(int result, Error *error);
 
 // Text in columns, whatever its script. Start from {0}.
 typedef struct {

@@ -56,3 +56,9 @@ int ask_daemon(const Config *config, const char *request, Micros patience, Buffe
     return result == -EACCES && strcmp(config->path, DEFAULT_CONFIG_PATH) != 0 ? -ECONNREFUSED
                                                                                : result;
 }
+
+bool daemon_unreachable(int result, Error *error)
+{
+    return FAIL(error, "cannot reach the daemon: %s%s", strerror(-result),
+                result == -EACCES ? "; run this as root or as the daemon's user" : "");
+}

@@ -2,7 +2,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
 
 #include "cli/cli.h"
 #include "daemon/control.h"
@@ -135,10 +134,11 @@ int run_status(const Arguments *arguments)
     if (result == -ECONNREFUSED) {
         complain(EXIT_FAILURE, "the daemon is not running (nothing answers in %s)",
                  config->state_dir);
+    } else if (result != 0) {
+        daemon_unreachable(result, &error);
+        complain(EXIT_FAILURE, "%s", error.message);
     } else if (!overview) {
-        complain(EXIT_FAILURE, "cannot reach the daemon: %s%s",
-                 result ? strerror(-result) : error.message,
-                 result == -EACCES ? "; run this as root or as the daemon's user" : "");
+        complain(EXIT_FAILURE, "cannot reach the daemon: %s", error.message);
     } else if (arguments->options[OPTION_JSON]) {
         puts(reply.data);
     } else {
