@@ -21,6 +21,7 @@ noinst_LIBRARIES = libfieldpost.a
 
 libfieldpost_a_SOURCES = $(model_files)
 include src/base/files.am
+include src/loop/files.am
 include src/codec/files.am
 include src/model/files.am
 include src/config/files.am

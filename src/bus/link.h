@@ -2,8 +2,8 @@
 // Events come from the loop, never from within a call to the link.
 #pragma once
 
-#include "bus/watch.h"
 #include "config/config.h"
+#include "loop/watch.h"
 
 typedef struct Link Link;
 

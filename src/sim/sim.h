@@ -5,8 +5,8 @@
 #include "base/buffer.h"
 #include "base/error.h"
 #include "base/table.h"
-#include "bus/watch.h"
 #include "config/endpoint.h"
+#include "loop/watch.h"
 
 typedef struct Sim Sim;
 typedef struct SimLine SimLine;

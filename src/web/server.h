@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "bus/watch.h"
 #include "config/endpoint.h"
+#include "loop/watch.h"
 
 typedef struct WebServer WebServer;
 typedef enum { WEB_OVERVIEW, WEB_METRICS, WEB_HEALTH, WEB_DOCUMENTS } WebDocument;

@@ -1,4 +1,4 @@
-#include "bus/watch.h"
+#include "loop/watch.h"
 
 #include <sys/eventfd.h>
 #include <sys/resource.h>
