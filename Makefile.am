@@ -27,6 +27,7 @@ include src/model/files.am
 include src/config/files.am
 include src/bus/files.am
 include src/state/files.am
+include src/contract/files.am
 include src/store/files.am
 include src/mqtt/files.am
 include src/web/files.am

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "mqtt/command.h"
+#include "contract/command.h"
 
 #define REMEMBERED_FOR MINUTE
 enum { REMEMBERED_BYTES = 16 << 20, RECORD_OVERHEAD = 160, MAX_REPEATS_WAITING = 64 };

@@ -2,8 +2,8 @@
 #include <math.h>
 
 #include "base/json.h"
+#include "contract/payload.h"
 #include "daemon/daemon.h"
-#include "mqtt/payload.h"
 
 static void add_service(Daemon *daemon, Buffer *out)
 {

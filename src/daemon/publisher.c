@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "mqtt/payload.h"
+#include "contract/payload.h"
 #include "state/memo.h"
 
 // A burst of polls shares one commit, and no message waits long for its own.

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "contract/payload.h"
 #include "daemon/daemon.h"
-#include "mqtt/payload.h"
 
 // Each turn of the loop does only so much of this, so that polls go on between.
 enum { COMMANDS_A_TURN = 32, ANNOUNCEMENTS_A_TURN = 64 };

@@ -8,6 +8,7 @@
 #include <sys/ioctl.h>
 
 #include "base/log.h"
+#include "contract/command.h"
 #include "mqtt/diagnose.h"
 
 enum {

@@ -2,9 +2,9 @@
 // Paho's own threads are not used: their timed waits stall messages for 100 ms and for 1 s.
 #pragma once
 
+#include "base/message.h"
 #include "config/config.h"
 #include "mqtt/inbound.h"
-#include "store/message.h"
 
 enum { CLIENT_WINDOW = 128 };
 

@@ -5,8 +5,6 @@
 
 #include "base/clock.h"
 
-enum { MAX_COMMAND_BYTES = 16384 };
-
 typedef struct Inbound {
     struct Inbound *next;
     Micros arrived; // at the earliest

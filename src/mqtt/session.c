@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/thread.h"
-#include "mqtt/payload.h"
+#include "contract/payload.h"
 #include "mqtt/sender.h"
 
 enum { DIRECT_LIMIT = 8 << 20, INBOUND_LIMIT = 1024 };

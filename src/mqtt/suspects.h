@@ -2,7 +2,7 @@
 // under way at such a moment are sent alone next time, and one that keeps closing it is given up.
 #pragma once
 
-#include "store/message.h"
+#include "base/message.h"
 
 enum { MAX_SUSPECTS = 1024 };
 

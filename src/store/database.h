@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/message.h"
 #include "base/table.h"
-#include "store/message.h"
 
 // Raise it with any change that an older release could not read, and add a migration.
 enum { STORE_FORMAT = 1 };
@@ -17,10 +17,6 @@ typedef enum {
     STORE_DAMAGED,
     STORE_REFUSED, // from a newer release, or not ours to open
 } StoreResult;
-
-typedef struct {
-    uint64_t states, events; // anything but a state counts as an event
-} Dropped;
 
 // What a store holds when it is opened.
 typedef struct {

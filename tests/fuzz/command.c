@@ -1,9 +1,9 @@
 // A command, and after a NUL what the line answers. The reply must be JSON whatever happens.
 #include <string.h>
 
+#include "contract/command.h"
 #include "floor.h"
 #include "fuzz.h"
-#include "mqtt/command.h"
 
 static void check_reply(const char *id, const Job *job, const Error *error)
 {

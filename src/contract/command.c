@@ -1,10 +1,9 @@
-#include "mqtt/command.h"
+#include "contract/command.h"
 
 #include <string.h>
 
 #include "base/json.h"
 #include "base/text.h"
-#include "mqtt/inbound.h"
 
 #define BAD_REQUEST(error, ...) FAIL_AS(error, ERROR_BAD_REQUEST, __VA_ARGS__)
 #define DEFAULT_TIMEOUT (5 * SECOND)

@@ -34,6 +34,10 @@ typedef struct {
     size_t count, bytes;
 } MessageList;
 
+typedef struct {
+    uint64_t states, events; // anything but a state counts as an event
+} Dropped;
+
 Message *message_new(MessageKind kind, const char *topic, const void *payload, size_t size);
 // Replaces `message`.
 Message *message_with_correlation(Message *message, const void *data, size_t size);

@@ -1,4 +1,4 @@
-#include "store/message.h"
+#include "base/message.h"
 
 #include <string.h>
 

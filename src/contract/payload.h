@@ -1,8 +1,8 @@
 // The JSON that is published. docs/mqtt.md and schemas/ describe it.
 #pragma once
 
+#include "base/message.h"
 #include "state/state.h"
-#include "store/database.h"
 
 // `dropped` is NULL for the message that says we are offline.
 Message *payload_node_status(const char *prefix, const Dropped *dropped);

@@ -1,4 +1,4 @@
-#include "mqtt/payload.h"
+#include "contract/payload.h"
 
 #include <string.h>
 

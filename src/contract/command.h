@@ -4,6 +4,8 @@
 #include "base/json_parse.h"
 #include "bus/job.h"
 
+enum { MAX_COMMAND_BYTES = 16384 };
+
 typedef struct {
     cJSON *root;
     char *id; // as JSON, or NULL
