@@ -54,10 +54,10 @@ bool daemon_unreachable(int result, Error *error);
 typedef struct {
     char **cells; // NULL ends a row
     size_t count;
-} Grid;
+} Columns;
 
-void grid_cell(Grid *grid, const char *format, ...) PRINTF_LIKE(2);
-void grid_end_row(Grid *grid);
+void columns_add(Columns *table, const char *format, ...) PRINTF_LIKE(2);
+void columns_end_row(Columns *table);
 // Prints it and frees it.
-void grid_print(Grid *grid);
-void grid_free(Grid *grid);
+void columns_print(Columns *table);
+void columns_free(Columns *table);

@@ -7,19 +7,19 @@
 
 #include "base/text.h"
 
-void explain_row(Grid *out, const char *field, const char *format, ...)
+void explain_row(Columns *out, const char *field, const char *format, ...)
 {
     char text[1024];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    grid_cell(out, "%s", field);
-    grid_cell(out, "%s", text);
-    grid_end_row(out);
+    columns_add(out, "%s", field);
+    columns_add(out, "%s", text);
+    columns_end_row(out);
 }
 
-void explain_bytes(Grid *out, const char *field, const uint8_t *bytes, size_t size)
+void explain_bytes(Columns *out, const char *field, const uint8_t *bytes, size_t size)
 {
     Buffer hex = {0};
     buffer_add_hex(&hex, bytes, size);
@@ -28,7 +28,7 @@ void explain_bytes(Grid *out, const char *field, const uint8_t *bytes, size_t si
     buffer_free(&hex);
 }
 
-void explain_point(Grid *out, const Point *point, const uint8_t *field, size_t available)
+void explain_point(Columns *out, const Point *point, const uint8_t *field, size_t available)
 {
     char name[MAX_NAME_BYTES], scratch[NUMBER_TEXT_SIZE];
     Reading reading;
@@ -81,7 +81,7 @@ static int locate(const Point *point, const Block *block, bool sized, bool any_i
     return short_status && point->read.offset < block->size ? point->read.offset : -1;
 }
 
-void explain_points(Grid *out, Family family, const Block *block, const uint8_t *image,
+void explain_points(Columns *out, Family family, const Block *block, const uint8_t *image,
                     bool any_index)
 {
     uint64_t explained = 0;
@@ -124,19 +124,20 @@ static bool parse_bytes(const char *text, Buffer *bytes, Error *error)
 typedef struct {
     Fit fit;
     const char *protocol;
-    Grid rows;
+    Columns rows;
     Error problem;
 } Explanation;
 
 static void consider(Explanation *best, const char *protocol,
-                     Fit (*explain)(const uint8_t *, size_t, Grid *, Error *), const Buffer *bytes)
+                     Fit (*explain)(const uint8_t *, size_t, Columns *, Error *),
+                     const Buffer *bytes)
 {
     Explanation candidate = {.protocol = protocol};
     explain_row(&candidate.rows, "protocol", "%s", protocol);
     candidate.fit = bytes->length ? explain((const uint8_t *)bytes->data, bytes->length,
                                             &candidate.rows, &candidate.problem)
                                   : FIT_NONE;
-    grid_free(candidate.fit > best->fit ? &best->rows : &candidate.rows);
+    columns_free(candidate.fit > best->fit ? &best->rows : &candidate.rows);
     if (candidate.fit > best->fit)
         *best = candidate;
 }
@@ -157,7 +158,7 @@ int run_decode(const Arguments *arguments)
         consider(&best, "SZ06 ASCII", explain_sz06_ascii, &bytes);
     }
     consider(&best, "SZ06 ASCII", explain_sz06_ascii, &text); // such a frame may be given as it is
-    grid_print(&best.rows);
+    columns_print(&best.rows);
     buffer_free(&text);
     buffer_free(&bytes);
     if (best.fit >= FIT_UNCHECKED)

@@ -11,7 +11,7 @@ static const char *function_name(uint8_t function)
     return modbus_function_known(function) ? names[function] : "not one that fieldpost uses";
 }
 
-static void explain_values(uint8_t function, const uint8_t *data, size_t size, Grid *out)
+static void explain_values(uint8_t function, const uint8_t *data, size_t size, Columns *out)
 {
     Buffer list = {0};
     for (size_t i = 0; modbus_function_on_bits(function) && i < size * 8; i++)
@@ -25,7 +25,7 @@ static void explain_values(uint8_t function, const uint8_t *data, size_t size, G
 }
 
 // `frame` runs from the unit to the end of the data. Returns the size that it should have.
-static size_t explain_frame(const uint8_t *frame, size_t size, Grid *out)
+static size_t explain_frame(const uint8_t *frame, size_t size, Columns *out)
 {
     uint8_t function = frame[1] & 0x7F;
     explain_row(out, "unit address", "%u", frame[0]);
@@ -73,7 +73,7 @@ static size_t explain_frame(const uint8_t *frame, size_t size, Grid *out)
     return 7U + frame[6];
 }
 
-Fit explain_modbus_rtu(const uint8_t *bytes, size_t size, Grid *out, Error *problem)
+Fit explain_modbus_rtu(const uint8_t *bytes, size_t size, Columns *out, Error *problem)
 {
     bool sound = size >= 4 && modbus_crc(bytes, size) == 0;
     if (size < 4 || (!sound && !modbus_function_known(bytes[1] & 0x7F)))
@@ -91,7 +91,7 @@ Fit explain_modbus_rtu(const uint8_t *bytes, size_t size, Grid *out, Error *prob
     return FIT_DAMAGED;
 }
 
-Fit explain_modbus_tcp(const uint8_t *bytes, size_t size, Grid *out, Error *problem)
+Fit explain_modbus_tcp(const uint8_t *bytes, size_t size, Columns *out, Error *problem)
 {
     if (size < MODBUS_MBAP_SIZE + 2 || get_be(bytes + 2, 3) != 0 || bytes[5] < 2)
         return FIT_NONE;

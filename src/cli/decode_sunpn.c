@@ -14,7 +14,7 @@ static bool has_return_code(const Block *block)
     return false;
 }
 
-static void explain_data(SunpnFrame frame, Grid *out)
+static void explain_data(SunpnFrame frame, Columns *out)
 {
     bool up = frame.start == SUNPN_FROM_DEVICE,
          write = frame.command >= 'a' && frame.command != SUNPN_REPORT;
@@ -44,7 +44,7 @@ static const char *purpose(const SunpnFrame *frame)
     return up ? "reply to a read" : "read";
 }
 
-Fit explain_sunpn(const uint8_t *bytes, size_t size, Grid *out, Error *problem)
+Fit explain_sunpn(const uint8_t *bytes, size_t size, Columns *out, Error *problem)
 {
     SunpnFrame frame;
     Scan scan = sunpn_scan(bytes, size, &frame);

@@ -21,7 +21,7 @@ static const char *type_name(uint8_t type)
 }
 
 // The driver and the model know what each port's value means.
-static void explain_io_data(const Driver *driver, const uint8_t *bytes, size_t size, Grid *out)
+static void explain_io_data(const Driver *driver, const uint8_t *bytes, size_t size, Columns *out)
 {
     const Model *model = first_model(driver, false);
     const Layout *layout = model_layout(model, driver->family);
@@ -36,7 +36,7 @@ static void explain_io_data(const Driver *driver, const uint8_t *bytes, size_t s
     }
 }
 
-static void explain_ports(const Driver *driver, const Sz06Frame *frame, Grid *out)
+static void explain_ports(const Driver *driver, const Sz06Frame *frame, Columns *out)
 {
     const Layout *layout = model_layout(first_model(driver, false), driver->family);
     for (const Sz06Port *port = frame->ports; port < frame->ports + frame->port_count; port++) {
@@ -51,7 +51,7 @@ static void explain_ports(const Driver *driver, const Sz06Frame *frame, Grid *ou
     }
 }
 
-static void explain_parameter(const Sz06Frame *frame, Grid *out)
+static void explain_parameter(const Sz06Frame *frame, Columns *out)
 {
     Block block = {
         .command = SZ06_QUERY_PARAMETER, .index = frame->selector, .size = (uint16_t)frame->size};
@@ -62,7 +62,7 @@ static void explain_parameter(const Sz06Frame *frame, Grid *out)
     explain_points(out, FAMILY_SZ06, &block, frame->size ? frame->data : NULL, false);
 }
 
-static Fit explain(const Driver *driver, const uint8_t *given, size_t size, Grid *out,
+static Fit explain(const Driver *driver, const uint8_t *given, size_t size, Columns *out,
                    Error *problem)
 {
     uint8_t bytes[FRAME_MAX + 2] = {0};
@@ -106,12 +106,12 @@ static Fit explain(const Driver *driver, const uint8_t *given, size_t size, Grid
     return FIT_UNCHECKED;
 }
 
-Fit explain_sz06_hex(const uint8_t *bytes, size_t size, Grid *out, Error *problem)
+Fit explain_sz06_hex(const uint8_t *bytes, size_t size, Columns *out, Error *problem)
 {
     return explain(&driver_sz06_hex, bytes, size, out, problem);
 }
 
-Fit explain_sz06_ascii(const uint8_t *bytes, size_t size, Grid *out, Error *problem)
+Fit explain_sz06_ascii(const uint8_t *bytes, size_t size, Columns *out, Error *problem)
 {
     return explain(&driver_sz06_ascii, bytes, size, out, problem);
 }

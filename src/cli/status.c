@@ -11,25 +11,25 @@ static const cJSON *first_of(const cJSON *object, const char *key)
     return cJSON_GetArrayItem(json_member(object, key), 0);
 }
 
-static void add_age(Grid *grid, const char *before, double seconds)
+static void add_age(Columns *table, const char *before, double seconds)
 {
     long whole = (long)seconds;
-    grid_cell(grid, "%s%ld:%02ld:%02ld", before, whole / 3600, whole / 60 % 60, whole % 60);
+    columns_add(table, "%s%ld:%02ld:%02ld", before, whole / 3600, whole / 60 % 60, whole % 60);
 }
 
-static void add_header(Grid *grid, const char *const *titles)
+static void add_header(Columns *table, const char *const *titles)
 {
     putchar('\n');
     for (; *titles; titles++)
-        grid_cell(grid, "%s", *titles);
-    grid_end_row(grid);
+        columns_add(table, "%s", *titles);
+    columns_end_row(table);
 }
 
-static void add_with_problem(Grid *grid, const char *text, const cJSON *part)
+static void add_with_problem(Columns *table, const char *text, const cJSON *part)
 {
     const char *problem = json_member_text(part, "error");
-    grid_cell(grid, "%s%s%s", text, *problem ? ": " : "", problem);
-    grid_end_row(grid);
+    columns_add(table, "%s%s%s", text, *problem ? ": " : "", problem);
+    columns_end_row(table);
 }
 
 static void print_summary(const cJSON *overview)
@@ -37,27 +37,27 @@ static void print_summary(const cJSON *overview)
     const cJSON *broker = json_member(overview, "broker"),
                 *outbox = json_member(overview, "outbox");
     char text[400];
-    Grid grid = {0};
-    grid_cell(&grid, "node");
+    Columns table = {0};
+    columns_add(&table, "node");
     snprintf(text, sizeof text, "%s, fieldpost %s, up ", json_member_text(overview, "node"),
              json_member_text(overview, "version"));
-    add_age(&grid, text, json_member_real(overview, "uptime"));
-    grid_end_row(&grid);
-    grid_cell(&grid, "broker");
+    add_age(&table, text, json_member_real(overview, "uptime"));
+    columns_end_row(&table);
+    columns_add(&table, "broker");
     snprintf(text, sizeof text, "%s %s", json_member_text(broker, "url"),
              cJSON_IsTrue(json_member(broker, "connected")) ? "connected" : "NOT CONNECTED");
-    add_with_problem(&grid, text, broker);
-    grid_cell(&grid, "backlog");
+    add_with_problem(&table, text, broker);
+    columns_add(&table, "backlog");
     snprintf(text, sizeof text, "%" PRIu64 " waiting, %" PRIu64 " dropped",
              json_member_count(outbox, "backlog"), json_member_count(outbox, "dropped"));
-    add_with_problem(&grid, text, outbox);
-    grid_cell(&grid, "devices");
-    grid_cell(&grid, "%" PRIu64 " of %" PRIu64 " online, %d open alarms",
-              json_member_count(overview, "devices_online"),
-              json_member_count(overview, "devices_configured"),
-              cJSON_GetArraySize(json_member(overview, "alarms")));
-    grid_end_row(&grid);
-    grid_print(&grid);
+    add_with_problem(&table, text, outbox);
+    columns_add(&table, "devices");
+    columns_add(&table, "%" PRIu64 " of %" PRIu64 " online, %d open alarms",
+                json_member_count(overview, "devices_online"),
+                json_member_count(overview, "devices_configured"),
+                cJSON_GetArraySize(json_member(overview, "alarms")));
+    columns_end_row(&table);
+    columns_print(&table);
 }
 
 static const char *value_text_of(const cJSON *point, char scratch[NUMBER_TEXT_SIZE])
@@ -68,42 +68,42 @@ static const char *value_text_of(const cJSON *point, char scratch[NUMBER_TEXT_SI
 
 static void print_alarms(const cJSON *overview)
 {
-    Grid grid = {0};
+    Columns table = {0};
     char scratch[NUMBER_TEXT_SIZE];
     for (const cJSON *alarm = first_of(overview, "alarms"); alarm; alarm = alarm->next) {
-        if (!grid.count)
-            add_header(&grid, (const char *[]){"IN ALARM", "POINT", "VALUE", "FOR", NULL});
-        grid_cell(&grid, "%s", json_member_text(alarm, "device"));
-        grid_cell(&grid, "%s", json_member_text(alarm, "point"));
-        grid_cell(&grid, "%s", value_text_of(alarm, scratch));
-        add_age(&grid, "", json_member_real(alarm, "age"));
-        grid_end_row(&grid);
+        if (!table.count)
+            add_header(&table, (const char *[]){"IN ALARM", "POINT", "VALUE", "FOR", NULL});
+        columns_add(&table, "%s", json_member_text(alarm, "device"));
+        columns_add(&table, "%s", json_member_text(alarm, "point"));
+        columns_add(&table, "%s", value_text_of(alarm, scratch));
+        add_age(&table, "", json_member_real(alarm, "age"));
+        columns_end_row(&table);
     }
-    grid_print(&grid);
+    columns_print(&table);
 }
 
 static void print_buses(const cJSON *overview)
 {
-    Grid grid = {0};
-    add_header(&grid, (const char *[]){"BUS", "LINK", "LOAD", "ROUND", "TIMEOUTS", "DAMAGED",
-                                       "LAST ERROR", NULL});
+    Columns table = {0};
+    add_header(&table, (const char *[]){"BUS", "LINK", "LOAD", "ROUND", "TIMEOUTS", "DAMAGED",
+                                        "LAST ERROR", NULL});
     for (const cJSON *bus = first_of(overview, "buses"); bus; bus = bus->next) {
-        grid_cell(&grid, "%s", json_member_text(bus, "name"));
-        grid_cell(&grid, "%s", cJSON_IsTrue(json_member(bus, "up")) ? "up" : "DOWN");
-        grid_cell(&grid, "%.0f%%", json_member_real(bus, "load") * 100);
-        grid_cell(&grid, "%.0f ms", json_member_real(bus, "round_time") * 1000);
-        grid_cell(&grid, "%" PRIu64, json_member_count(bus, "timeouts"));
-        grid_cell(&grid, "%" PRIu64, json_member_count(bus, "damaged_frames"));
-        grid_cell(&grid, "%s", json_member_text(bus, "last_error"));
-        grid_end_row(&grid);
+        columns_add(&table, "%s", json_member_text(bus, "name"));
+        columns_add(&table, "%s", cJSON_IsTrue(json_member(bus, "up")) ? "up" : "DOWN");
+        columns_add(&table, "%.0f%%", json_member_real(bus, "load") * 100);
+        columns_add(&table, "%.0f ms", json_member_real(bus, "round_time") * 1000);
+        columns_add(&table, "%" PRIu64, json_member_count(bus, "timeouts"));
+        columns_add(&table, "%" PRIu64, json_member_count(bus, "damaged_frames"));
+        columns_add(&table, "%s", json_member_text(bus, "last_error"));
+        columns_end_row(&table);
     }
-    grid_print(&grid);
+    columns_print(&table);
 }
 
 static void print_devices(const cJSON *overview)
 {
-    Grid grid = {0};
-    add_header(&grid, (const char *[]){"DEVICE", "BUS", "STATUS", "VALUES", NULL});
+    Columns table = {0};
+    add_header(&table, (const char *[]){"DEVICE", "BUS", "STATUS", "VALUES", NULL});
     for (const cJSON *device = first_of(overview, "devices"); device; device = device->next) {
         bool online = cJSON_IsTrue(json_member(device, "online"));
         Buffer values = {0};
@@ -112,14 +112,15 @@ static void print_devices(const cJSON *overview)
             buffer_printf(&values, "%s%s=%s%s", values.length ? " " : "",
                           json_member_text(point, "name"), value_text_of(point, scratch),
                           json_member_text(point, "unit"));
-        grid_cell(&grid, "%s", json_member_text(device, "name"));
-        grid_cell(&grid, "%s", json_member_text(device, "bus"));
-        grid_cell(&grid, "%s", online ? "online" : "offline");
-        grid_cell(&grid, "%s", online ? buffer_text(&values) : json_member_text(device, "reason"));
-        grid_end_row(&grid);
+        columns_add(&table, "%s", json_member_text(device, "name"));
+        columns_add(&table, "%s", json_member_text(device, "bus"));
+        columns_add(&table, "%s", online ? "online" : "offline");
+        columns_add(&table, "%s",
+                    online ? buffer_text(&values) : json_member_text(device, "reason"));
+        columns_end_row(&table);
         buffer_free(&values);
     }
-    grid_print(&grid);
+    columns_print(&table);
 }
 
 int run_status(const Arguments *arguments)

@@ -85,23 +85,23 @@ static bool obtain_reply(const Call *call, Buffer *reply, Error *error)
 
 static void print_table(const Call *call, const cJSON *reply)
 {
-    Grid grid = {0};
+    Columns table = {0};
     const cJSON *values = json_member(reply, "values");
     for (const cJSON *each = values ? values->child : NULL; each; each = each->next) {
         char scratch[NUMBER_TEXT_SIZE];
         Value value = json_to_value(each);
         const char *unit = json_member_text(json_member(reply, "units"), each->string);
-        grid_cell(&grid, "%s", each->string);
+        columns_add(&table, "%s", each->string);
         if (value.kind == VALUE_NULL)
-            grid_cell(&grid, "- (%s)",
-                      json_member_text(json_member(reply, "errors"), each->string));
+            columns_add(&table, "- (%s)",
+                        json_member_text(json_member(reply, "errors"), each->string));
         else
-            grid_cell(&grid, "%s%s%s", value_format(&value, scratch), *unit ? " " : "", unit);
-        grid_end_row(&grid);
+            columns_add(&table, "%s%s%s", value_format(&value, scratch), *unit ? " " : "", unit);
+        columns_end_row(&table);
     }
     if (values && !values->child)
         printf("%s: done\n", call->device->name);
-    grid_print(&grid);
+    columns_print(&table);
 }
 
 static int report(const Call *call, const Buffer *text)

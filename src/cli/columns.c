@@ -7,13 +7,13 @@
 
 enum { MAX_COLUMNS = 12 };
 
-static void add(Grid *grid, char *cell)
+static void add(Columns *table, char *cell)
 {
-    grid->cells = xgrow(grid->cells, grid->count, sizeof cell);
-    grid->cells[grid->count++] = cell;
+    table->cells = xgrow(table->cells, table->count, sizeof cell);
+    table->cells[table->count++] = cell;
 }
 
-void grid_cell(Grid *grid, const char *format, ...)
+void columns_add(Columns *table, const char *format, ...)
 {
     char *text = NULL;
     Buffer printable = {0};
@@ -24,12 +24,12 @@ void grid_cell(Grid *grid, const char *format, ...)
     buffer_add(&printable, "");
     text_add_printable(&printable, xchecked(length < 0 ? NULL : text));
     free(text);
-    add(grid, printable.data);
+    add(table, printable.data);
 }
 
-void grid_end_row(Grid *grid)
+void columns_end_row(Columns *table)
 {
-    add(grid, NULL);
+    add(table, NULL);
 }
 
 // Chinese, Japanese and Korean characters take two columns.
@@ -41,16 +41,16 @@ static size_t width_of(const char *text)
     return width;
 }
 
-void grid_print(Grid *grid)
+void columns_print(Columns *table)
 {
     size_t widths[MAX_COLUMNS] = {0};
-    for (size_t i = 0, column = 0; i + 1 < grid->count; i++) {
-        if (grid->cells[i] && grid->cells[i + 1]) // a row's last cell may run on
-            widths[column] = MAX(widths[column], width_of(grid->cells[i]));
-        column = grid->cells[i] ? column + 1 : 0;
+    for (size_t i = 0, column = 0; i + 1 < table->count; i++) {
+        if (table->cells[i] && table->cells[i + 1]) // a row's last cell may run on
+            widths[column] = MAX(widths[column], width_of(table->cells[i]));
+        column = table->cells[i] ? column + 1 : 0;
     }
-    for (size_t i = 0, column = 0, owed = 0; i < grid->count; i++) {
-        char *cell = grid->cells[i];
+    for (size_t i = 0, column = 0, owed = 0; i < table->count; i++) {
+        char *cell = table->cells[i];
         if (!cell) {
             putchar('\n');
             column = owed = 0;
@@ -63,13 +63,13 @@ void grid_print(Grid *grid)
         owed += MAX(widths[column], width_of(cell)) - width_of(cell) + 2;
         column++;
     }
-    grid_free(grid);
+    columns_free(table);
 }
 
-void grid_free(Grid *grid)
+void columns_free(Columns *table)
 {
-    for (size_t i = 0; i < grid->count; i++)
-        free(grid->cells[i]);
-    free(grid->cells);
-    *grid = (Grid){0};
+    for (size_t i = 0; i < table->count; i++)
+        free(table->cells[i]);
+    free(table->cells);
+    *table = (Columns){0};
 }
