@@ -1,9 +1,9 @@
 // A link for `scan` and `address`, which ask one thing at a time and wait for the answer.
 #pragma once
 
-#include "bus/link.h"
 #include "bus/receiver.h"
 #include "cli/cli.h"
+#include "link/link.h"
 
 enum { MAX_BAUDS = 16 };
 

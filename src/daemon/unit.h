@@ -1,7 +1,7 @@
 // One configured device at work: its place on a bus, its state, and what was published of it.
 #pragma once
 
-#include "bus/bus.h"
+#include "daemon/bus.h"
 #include "state/state.h"
 
 typedef struct Unit {

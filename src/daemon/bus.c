@@ -1,4 +1,4 @@
-#include "bus/bus.h"
+#include "daemon/bus.h"
 
 static void run(void *context)
 {

@@ -8,8 +8,8 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "bus/link_internal.h"
 #include "bus/receiver.h"
+#include "link/internal.h"
 
 #define FIRST_BACKOFF (100 * MILLISECOND)
 #define LONGEST_BACKOFF (2 * SECOND)

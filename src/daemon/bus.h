@@ -1,8 +1,8 @@
 // A scheduler joined to its link and to the loop's clock.
 #pragma once
 
-#include "bus/link.h"
 #include "bus/scheduler.h"
+#include "link/link.h"
 
 typedef struct {
     Scheduler scheduler;

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "bus/link_internal.h"
+#include "link/internal.h"
 
 #define CONNECT_TIMEOUT (3 * SECOND)
 

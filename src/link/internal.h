@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/log.h"
-#include "bus/link.h"
+#include "link/link.h"
 
 struct Link {
     uv_loop_t *loop;

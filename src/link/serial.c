@@ -7,7 +7,7 @@
 #include <termios.h>
 #include <unistd.h>
 
-#include "bus/link_internal.h"
+#include "link/internal.h"
 
 static const char *advice(int cause)
 {

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "bus/link_internal.h"
+#include "link/internal.h"
 
 static bool is_allowed(const LinkConfig *config, const SocketAddress *peer)
 {
