@@ -1,14 +1,58 @@
-// The scheduler's other half: one request on the line, and every frame that comes back.
+// One request on a line, and every frame that comes back. The scheduler and the tools share it.
+//
+// At most one request is open. It stays open, and frames may answer it, until its owner closes it:
+// on an answer, or once `deadline` has passed. Only a reply that has begun moves the deadline.
 #pragma once
 
-#include "bus/scheduler.h"
+#include "bus/receiver.h"
+#include "config/config.h"
 
-void exchange_init(Scheduler *scheduler);
-void exchange_transmit(Scheduler *scheduler, EchoKind kind, const uint8_t *bytes, size_t size,
+typedef struct {
+    void *context;
+    void (*send)(void *context, const uint8_t *bytes, size_t size);
+    // A write has timed out: if any of it is still in our buffers, it must not leave later.
+    void (*discard_unsent)(void *context);
+    // No device answers any more: a new connection may help.
+    void (*fell_silent)(void *context);
+    bool trace;
+} Line;
+
+typedef struct {
+    void *context;
+    // A frame that is not believed is junk, and hides nothing.
+    bool (*believes)(void *context, const Incoming *frame);
+    // `node` is the address of the node that the frame came through, or NULL.
+    void (*frame)(void *context, const Incoming *frame, const uint32_t *node, Micros now);
+} Listener;
+
+typedef struct {
+    const BusConfig *bus; // with no name, traces name no bus
+    Line line;
+    Listener listener;
+    Receiver receiver;
+    Receiver *tunnel; // for devices behind nodes, if there are any
+    uint32_t tunnel_node;
+    Micros quiet_since, waiting_for_quiet_since;
+
+    bool open;
+    Request request;
+    uint16_t transactions;
+    Micros sent_at, deadline;
+    Micros allowance; // from sending to the first deadline
+} Exchange;
+
+void exchange_init(Exchange *exchange, const BusConfig *bus, Line line, Listener listener);
+void exchange_release(Exchange *exchange);
+void exchange_listen_for(Exchange *exchange, const Driver *driver, bool behind_node);
+// When the line will have been quiet for `silence`, or will have had its chance to be.
+Micros exchange_quiet_at(Exchange *exchange, Micros silence, Micros now);
+// For a frame that is not answered.
+void exchange_transmit(Exchange *exchange, EchoKind kind, const uint8_t *bytes, size_t size,
                        Micros now);
-// Sends the request that has been put in the scheduler's exchange.
-void exchange_open(Scheduler *scheduler, Device *device, Job *job, Micros now);
-void exchange_expire(Scheduler *scheduler, Micros now);
-void exchange_interrupt(Scheduler *scheduler, const char *reason, Micros now);
-// The earliest moment at which this block's reply could not be mistaken for a late one.
-Micros exchange_safe_from(const Device *device, const Block *block);
+// Sends `exchange->request`. `wait` counts from the moment when its last byte has left.
+void exchange_open(Exchange *exchange, Micros wait, Micros now);
+// At most RECEIVER_CHUNK bytes.
+void exchange_receive(Exchange *exchange, const uint8_t *bytes, size_t size, Micros now);
+// At the deadline: gives out the frames that a reply which never ended has hidden.
+void exchange_flush(Exchange *exchange, Micros now);
+uint64_t exchange_damaged_frames(const Exchange *exchange);

@@ -72,5 +72,5 @@ void probes_check_link(Scheduler *scheduler, Micros now)
         return;
     scheduler->silence_allowed = MIN(allowed * 2, LONGEST_SILENCE);
     scheduler->last_valid = now;
-    scheduler->line.fell_silent(scheduler->line.context);
+    scheduler->exchange.line.fell_silent(scheduler->exchange.line.context);
 }

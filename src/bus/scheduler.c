@@ -3,15 +3,13 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "bus/exchange.h"
+#include "bus/outcome.h"
 #include "bus/poll.h"
 #include "bus/probes.h"
 #include "bus/timing.h"
 
 // After this long, a stream of commands takes turns with the polls.
 #define LONGEST_POLL_WAIT (500 * MILLISECOND)
-// A line that is never quiet is used all the same.
-#define LONGEST_QUIET_WAIT (250 * MILLISECOND)
 // An acknowledgement lets an awaited reply go first, if that comes this soon.
 #define ACK_COURTESY (30 * MILLISECOND)
 #define LONGEST_HOLD (500 * MILLISECOND)
@@ -20,14 +18,15 @@
 void scheduler_init(Scheduler *scheduler, const BusConfig *config, Line line,
                     const Observer *observer, Micros now)
 {
-    *scheduler = (Scheduler){.config = config,
-                             .line = line,
-                             .silence = bus_silence(config),
-                             .stats.load_window_start = now};
+    *scheduler = (Scheduler){
+        .config = config, .silence = bus_silence(config), .stats.load_window_start = now};
     scheduler->devices = xcalloc(config->device_count, sizeof(Device));
-    for (size_t i = 0; i < config->device_count; i++)
-        device_init(&scheduler->devices[i], &config->devices[i], observer, now);
-    exchange_init(scheduler);
+    exchange_init(&scheduler->exchange, config, line, outcome_listener(scheduler));
+    for (size_t i = 0; i < config->device_count; i++) {
+        const DeviceConfig *device = &config->devices[i];
+        device_init(&scheduler->devices[i], device, observer, now);
+        exchange_listen_for(&scheduler->exchange, device->station.driver, device->via);
+    }
 }
 
 static void finish_job(Scheduler *scheduler, Job **link, Micros now)
@@ -47,8 +46,8 @@ static void finish_job(Scheduler *scheduler, Job **link, Micros now)
 
 void scheduler_release(Scheduler *scheduler, const char *reason)
 {
-    if (scheduler->exchange.open && scheduler->exchange.job && scheduler->exchange.request.write)
-        job_unanswered(scheduler->exchange.job, reason);
+    if (scheduler->exchange.open && scheduler->asker && scheduler->exchange.request.write)
+        job_unanswered(scheduler->asker, reason);
     while (scheduler->jobs) {
         if (scheduler->jobs->step != STEP_DONE)
             job_abandon(scheduler->jobs, reason);
@@ -57,7 +56,7 @@ void scheduler_release(Scheduler *scheduler, const char *reason)
     for (size_t i = 0; i < scheduler->config->device_count; i++)
         device_release(&scheduler->devices[i]);
     free(scheduler->devices);
-    free(scheduler->tunnel);
+    exchange_release(&scheduler->exchange);
 }
 
 bool scheduler_submit(Scheduler *scheduler, Job *job)
@@ -85,7 +84,7 @@ static Micros sweep_jobs(Scheduler *scheduler, Micros now)
     for (Job **link = &scheduler->jobs; *link;) {
         Job *job = *link;
         // A write that has been sent is read back even if that runs over.
-        bool busy = (scheduler->exchange.open && scheduler->exchange.job == job) ||
+        bool busy = (scheduler->exchange.open && scheduler->asker == job) ||
                     (job->step == STEP_VERIFY && scheduler->link_up);
         if (job->step != STEP_DONE && !busy && now >= job->deadline)
             job_abandon(job, scheduler->link_up ? "its time ran out while it waited for the bus"
@@ -117,15 +116,25 @@ static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
 // When the line will have been quiet long enough for us to send.
 static Micros quiet_at(Scheduler *scheduler, Micros extra, Micros now)
 {
-    const LinkConfig *link = &scheduler->config->link;
-    Micros silence =
-        scheduler->receiver.size ? MAX(scheduler->silence, rtu_silence(link)) : scheduler->silence;
-    Micros at = scheduler->quiet_since + silence + extra;
-    if (at > now && !scheduler->waiting_for_quiet_since)
-        scheduler->waiting_for_quiet_since = at;
-    return at > now ? MIN(at, scheduler->waiting_for_quiet_since + LONGEST_QUIET_WAIT +
-                                  wire_time(link, FRAME_MAX))
-                    : at;
+    return exchange_quiet_at(&scheduler->exchange, scheduler->silence + extra, now);
+}
+
+static void ask(Scheduler *scheduler, Device *device, Job *job, Micros now)
+{
+    Request *request = &scheduler->exchange.request;
+    scheduler->confirming &= scheduler->asked == device && scheduler->asker == job;
+    scheduler->asked = device;
+    scheduler->asker = job;
+    request->station = &device->config->station;
+    exchange_open(&scheduler->exchange,
+                  device->config->timeout +
+                      wire_time(&scheduler->config->link, station_reply_length(request)),
+                  now);
+    scheduler->stats.requests++;
+    if (job)
+        job_sent(job);
+    else
+        poll_sent(device, now);
 }
 
 // Returns when the next one can go, or NEVER if none is left.
@@ -135,8 +144,8 @@ static Micros send_acks(Scheduler *scheduler, Micros now)
         Micros at = quiet_at(scheduler, scheduler->exchange.open ? ACK_COURTESY : 0, now);
         if (at > now)
             return at;
-        exchange_transmit(scheduler, ECHO_OF_ACK, scheduler->acks[0].bytes, scheduler->acks[0].size,
-                          now);
+        exchange_transmit(&scheduler->exchange, ECHO_OF_ACK, scheduler->acks[0].bytes,
+                          scheduler->acks[0].size, now);
         memmove(scheduler->acks, scheduler->acks + 1,
                 --scheduler->ack_count * sizeof scheduler->acks[0]);
     }
@@ -182,7 +191,7 @@ static Micros start_job(Scheduler *scheduler, Job *job, Micros now)
     at = at > now ? at : quiet_at(scheduler, 0, now);
     if (at > now)
         return at;
-    exchange_open(scheduler, job->device, job, now);
+    ask(scheduler, job->device, job, now);
     return scheduler->exchange.deadline;
 }
 
@@ -207,7 +216,7 @@ static Micros start_next(Scheduler *scheduler, Micros now)
     request->write = false;
     request->attempt = (uint8_t)device->poll.attempt;
     scheduler->polls_turn = false;
-    exchange_open(scheduler, device, NULL, now);
+    ask(scheduler, device, NULL, now);
     return scheduler->exchange.deadline;
 }
 
@@ -225,7 +234,7 @@ Micros scheduler_run(Scheduler *scheduler, Micros now)
 {
     Exchange *exchange = &scheduler->exchange;
     if (exchange->open && now >= exchange->deadline)
-        exchange_expire(scheduler, now);
+        outcome_of_timeout(scheduler, now);
     measure_load(&scheduler->stats, now);
     Micros next = sweep_jobs(scheduler, now), other = watch_silent_devices(scheduler, now);
     next = MIN(next, other);
@@ -242,7 +251,7 @@ Micros scheduler_run(Scheduler *scheduler, Micros now)
 void scheduler_link_up(Scheduler *scheduler, Micros now)
 {
     scheduler->link_up = true;
-    scheduler->quiet_since = now;
+    scheduler->exchange.quiet_since = now;
     probes_link_opened(scheduler, now);
     for (size_t i = 0; i < scheduler->config->device_count; i++)
         if (scheduler->devices[i].reported_lost && !scheduler->devices[i].poll.dead)
@@ -253,19 +262,13 @@ void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting,
 {
     scheduler->link_up = false;
     scheduler->ack_count = 0;
-    exchange_interrupt(scheduler, reason, now);
+    outcome_of_broken_link(scheduler, reason, now);
     if (!lasting)
         return;
     scheduler->stats.load = 0;
     snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s", reason);
     for (size_t i = 0; i < scheduler->config->device_count; i++)
         device_lost(&scheduler->devices[i], reason);
-}
-
-uint64_t scheduler_damaged_frames(const Scheduler *scheduler)
-{
-    return scheduler->receiver.damaged_frames +
-           (scheduler->tunnel ? scheduler->tunnel->damaged_frames : 0);
 }
 
 Micros scheduler_round_time(const Scheduler *scheduler)

@@ -3,31 +3,10 @@
 #pragma once
 
 #include "base/log.h"
+#include "bus/exchange.h"
 #include "bus/job.h"
-#include "bus/receiver.h"
 
 enum { MAX_WAITING_JOBS = 256, MAX_WAITING_ACKS = 8, MAX_STRANGERS = 64 };
-
-typedef struct {
-    void *context;
-    void (*send)(void *context, const uint8_t *bytes, size_t size);
-    // A write has timed out: if any of it is still in our buffers, it must not leave later.
-    void (*discard_unsent)(void *context);
-    // No device answers any more: a new connection may help.
-    void (*fell_silent)(void *context);
-    bool trace;
-} Line;
-
-typedef struct {
-    bool open;
-    bool confirming;  // repeats a read whose answer was doubted
-    bool interrupted; // the last one ended because the link closed
-    Device *device;
-    Job *job; // NULL for a poll
-    Micros sent_at, deadline;
-    Micros allowance; // from sending to the first deadline
-    Request request;
-} Exchange;
 
 typedef struct {
     uint64_t requests, timeouts, stray_frames, valid_frames;
@@ -39,15 +18,15 @@ typedef struct {
 
 typedef struct {
     const BusConfig *config;
-    Line line;
     Device *devices;
     bool link_up;
     Exchange exchange;
-    Receiver receiver;
-    Receiver *tunnel; // for devices behind nodes, if there are any
-    uint32_t tunnel_node;
+    Device *asked;    // by the open or the last request
+    Job *asker;       // NULL for a poll
+    bool confirming;  // the request repeats a read whose answer was doubted
+    bool interrupted; // the last one ended because the link closed
 
-    Micros silence, quiet_since, waiting_for_quiet_since;
+    Micros silence;
     Micros next_probe;
     Micros last_valid, silence_allowed;
 
@@ -73,14 +52,11 @@ void scheduler_init(Scheduler *scheduler, const BusConfig *config, Line line,
 void scheduler_release(Scheduler *scheduler, const char *reason);
 // Does what is due, and returns when to call it again.
 Micros scheduler_run(Scheduler *scheduler, Micros now);
-// At most RECEIVER_CHUNK bytes.
-void scheduler_receive(Scheduler *scheduler, const uint8_t *bytes, size_t size, Micros now);
 void scheduler_link_up(Scheduler *scheduler, Micros now);
 // Devices stay online through a break that is not `lasting`.
 void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting, Micros now);
 // Fails with ERROR_BUSY, in the job's error.
 bool scheduler_submit(Scheduler *scheduler, Job *job);
 void scheduler_resume(Scheduler *scheduler);
-uint64_t scheduler_damaged_frames(const Scheduler *scheduler);
 // The line time that the last poll of each answering device took.
 Micros scheduler_round_time(const Scheduler *scheduler);

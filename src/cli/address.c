@@ -25,14 +25,16 @@ RollCall call_the_roll(Wire *wire, uint8_t product)
     Request request = {.station = &everyone, .block = {SUNPN(product, 'A', 0, 4)}};
     void (*overhear)(void *, const Incoming *) = wire->overhear;
     void *context = wire->context;
-    uint64_t damaged = wire->receiver.damaged_frames, junk = wire->receiver.junk_bytes;
+    uint64_t damaged = wire->exchange.receiver.damaged_frames,
+             junk = wire->exchange.receiver.junk_bytes;
     wire->overhear = on_frame;
     wire->context = &roll;
     if (wire_ask(wire, &request))
-        wire_listen(wire, &request, wire->timeout);
+        wire_listen(wire, true, wire->timeout);
     // Adapters add a byte or two; devices that talk at once leave more.
-    roll.garbled = wire->receiver.damaged_frames > damaged ||
-                   wire->receiver.junk_bytes + wire->receiver.size > junk + SUNPN_OVERHEAD;
+    roll.garbled =
+        wire->exchange.receiver.damaged_frames > damaged ||
+        wire->exchange.receiver.junk_bytes + wire->exchange.receiver.size > junk + SUNPN_OVERHEAD;
     wire->overhear = overhear;
     wire->context = context;
     return roll;
@@ -96,7 +98,7 @@ static int converse(Wire *wire, const uint64_t *address, const uint64_t *host)
     if (!found.answers)
         return complain(EXIT_FAILURE,
                         "no SUNPN device answers on %s; check power, wiring (A and B) and --baud",
-                        wire->config.label);
+                        wire->bus.link.label);
     if (address || host)
         return change_address(wire, &found, (uint16_t)(address ? *address : found.address),
                               (uint16_t)(host ? *host : found.host));

@@ -103,7 +103,7 @@ size_t identify(Wire *wire, const Driver *driver, uint32_t address,
     Interview interview = {
         .wire = wire,
         .station = {.driver = driver, .address = address, .host = SUNPN_DEFAULT_HOST}};
-    Finding finding = {.driver = driver, .address = address, .baud = wire->config.baud};
+    Finding finding = {.driver = driver, .address = address, .baud = wire->bus.link.baud};
     bool named[UINT8_MAX + 1] = {0};
     size_t count = 0;
     for (const Model *const *model = models; *model && count < MAX_AT_ONE_ADDRESS; model++) {

@@ -46,7 +46,7 @@ static void on_frame(void *context, const Incoming *frame)
         add_finding(survey, (Finding){first_model(frame->driver, false),
                                       frame->driver,
                                       frame->address,
-                                      survey->wire.config.baud,
+                                      survey->wire.bus.link.baud,
                                       {0}});
 }
 
@@ -110,7 +110,7 @@ static void await_nodes(Survey *survey, Micros asked_at, size_t before)
               "50s\n",
               stderr);
     for (Micros left; (left = asked_at + wait - clock_now()) > 0 && !survey->wire.failure.code;) {
-        wire_listen(&survey->wire, NULL, left % SECOND + MILLISECOND);
+        wire_listen(&survey->wire, false, left % SECOND + MILLISECOND);
         show_progress("seconds for SZ06 nodes to answer (see --wait)",
                       (size_t)(wait / SECOND - MIN(left, wait - 1) / SECOND),
                       (size_t)(wait / SECOND));
@@ -127,8 +127,8 @@ static void scan_shared_line(Survey *survey, unsigned baud)
             sharing[count++] = survey->chosen[i];
     if (!count || !wire_connect(&survey->wire, baud, sharing, count))
         return;
-    if (survey->wire.config.kind == LINK_SERIAL)
-        fprintf(stderr, "scanning %s at %u baud\n", survey->wire.config.label, baud);
+    if (survey->wire.bus.link.kind == LINK_SERIAL)
+        fprintf(stderr, "scanning %s at %u baud\n", survey->wire.bus.link.label, baud);
     for (size_t i = 0; i < count; i++) { // first, as nodes answer while the rest goes on
         if (sharing[i]->family == FAMILY_SZ06) {
             broadcast(survey, sharing[i]);
@@ -145,7 +145,7 @@ static void scan_shared_line(Survey *survey, unsigned baud)
 static void scan_link(Survey *survey)
 {
     Wire *wire = &survey->wire;
-    for (size_t i = 0; i < survey->chosen_count && wire->config.kind == LINK_TCP; i++)
+    for (size_t i = 0; i < survey->chosen_count && wire->bus.link.kind == LINK_TCP; i++)
         if (survey->chosen[i]->flags & DRIVER_ALONE && wire_connect(wire, 0, &survey->chosen[i], 1))
             sweep(survey, survey->chosen[i]);
     bool taken = survey->count > 0;
@@ -189,7 +189,7 @@ static unsigned commonest_baud(const Survey *survey)
 
 static void print_configuration(const Survey *survey)
 {
-    const LinkConfig *link = &survey->wire.config;
+    const LinkConfig *link = &survey->wire.bus.link;
     unsigned baud = commonest_baud(survey);
     Buffer place = {0};
     char *directory = link->kind == LINK_SERIAL && *link->label != '/' ? getcwd(NULL, 0) : NULL;
@@ -202,7 +202,7 @@ static void print_configuration(const Survey *survey)
     else
         printf("    serial: {port: %s, baud: %u, parity: %s, stop_bits: %u}\n", place.data, baud,
                parity_names[link->parity], link->stop_bits);
-    if (survey->wire.echo)
+    if (survey->wire.bus.echo)
         puts("    echo: true");
     puts("    devices:");
     for (size_t i = 0; i < survey->count; i++)

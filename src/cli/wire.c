@@ -3,18 +3,8 @@
 #include <string.h>
 #include <strings.h>
 
-#include "base/log.h"
 #include "base/text.h"
 #include "bus/timing.h"
-
-static void trace(void *context, const char *what, const uint8_t *bytes, size_t size)
-{
-    Buffer hex = {0};
-    buffer_add_hex(&hex, bytes, size);
-    if (((Wire *)context)->trace)
-        log_line(LEVEL_TRACE, "%s %s", what, buffer_text(&hex));
-    buffer_free(&hex);
-}
 
 // With no checksum, anything that begins with 01 could pass for a node's serial data.
 static bool believes(void *context, const Incoming *frame)
@@ -44,26 +34,29 @@ static void on_down(void *context, const char *reason, bool lasting)
         error_set(&wire->failure, ERROR_FAILED, "%s", reason);
 }
 
-static void drain(Wire *wire, bool impatient)
+static void on_frame(void *context, const Incoming *frame, const uint32_t *node, Micros now)
 {
-    Incoming frame;
-    while (receiver_next(&wire->receiver, wire->open, impatient, &frame)) {
-        link_proved(wire->link);
-        if (wire->overhear)
-            wire->overhear(wire->context, &frame);
-        if (frame.answer != ANSWER_NONE && !wire->answered) {
-            wire->answer = frame;
-            wire->answered = true;
-        }
+    (void)node;
+    Wire *wire = context;
+    if (wire->overhear)
+        wire->overhear(wire->context, frame);
+    if (frame->answer != ANSWER_NONE && !wire->answered) {
+        wire->answer = *frame;
+        wire->answered = true;
+        wire->exchange.quiet_since = now;
     }
 }
 
 static void on_bytes(void *context, const uint8_t *bytes, size_t size)
 {
+    exchange_receive(&((Wire *)context)->exchange, bytes, size, clock_now());
+}
+
+static void send_bytes(void *context, const uint8_t *bytes, size_t size)
+{
     Wire *wire = context;
-    wire->quiet_since = clock_now();
-    receiver_feed(&wire->receiver, bytes, size);
-    drain(wire, false);
+    link_send(wire->link, bytes, size);
+    link_proved(wire->link); // a gateway may hang up on a protocol that it does not speak
 }
 
 // `done` may be NULL.
@@ -88,7 +81,7 @@ static bool parse_line(Wire *wire, const Arguments *arguments, Error *error)
 {
     const char *const *options = arguments->options, *parity = options[OPTION_PARITY],
                       *stop_bits = options[OPTION_STOP_BITS];
-    LinkConfig *config = &wire->config;
+    LinkConfig *config = &wire->bus.link;
     *config = (LinkConfig){.label = arguments->words[0],
                            .data_bits = 8,
                            .stop_bits = stop_bits && strcmp(stop_bits, "2") == 0 ? 2 : 1};
@@ -113,13 +106,13 @@ bool wire_init(Wire *wire, const Arguments *arguments, Micros default_timeout)
 {
     Error error;
     *wire = (Wire){.timeout = default_timeout,
-                   .echo = arguments->options[OPTION_ECHO],
+                   .bus.echo = arguments->options[OPTION_ECHO],
                    .trace = arguments->options[OPTION_TRACE]};
     if (!parse_line(wire, arguments, &error)) {
         complain(EXIT_USAGE, "%s", error.message);
         return false;
     }
-    if (wire->config.kind ==
+    if (wire->bus.link.kind ==
         LINK_TCP) // the gateway's own serial line takes time that we cannot see
         wire->timeout += 50 * MILLISECOND;
     if (!duration_option(arguments, OPTION_TIMEOUT, &wire->timeout))
@@ -134,12 +127,14 @@ bool wire_connect(Wire *wire, unsigned baud, const Driver *const *listened, size
     if (wire->link)
         link_close(wire->link);
     wire->up = false;
-    wire->config.baud = baud;
-    wire->receiver = (Receiver){.context = wire, .believes = believes, .trace = trace};
+    wire->bus.link.baud = baud;
+    exchange_init(&wire->exchange, &wire->bus,
+                  (Line){.context = wire, .send = send_bytes, .trace = wire->trace},
+                  (Listener){wire, believes, on_frame});
     for (size_t i = 0; i < count; i++)
-        receiver_use(&wire->receiver, listened[i]);
+        exchange_listen_for(&wire->exchange, listened[i], false);
     wire->link =
-        link_open(&wire->loop, &wire->config, (LinkEvents){wire, on_up, on_down, on_bytes});
+        link_open(&wire->loop, &wire->bus.link, (LinkEvents){wire, on_up, on_down, on_bytes});
     wait_until(wire, NEVER, &wire->up);
     return wire->up;
 }
@@ -152,35 +147,30 @@ void wire_release(Wire *wire)
     loop_finish(&wire->loop);
 }
 
-const Incoming *wire_ask(Wire *wire, Request *request)
+const Incoming *wire_ask(Wire *wire, const Request *request)
 {
-    uint8_t frame[FRAME_MAX];
+    Exchange *exchange = &wire->exchange;
+    const LinkConfig *link = &wire->bus.link;
     wait_until(wire, NEVER, &wire->up);
-    wait_until(wire, wire->quiet_since + rtu_silence(&wire->config), NULL);
-    request->transaction = ++wire->transaction;
-    size_t size = station_encode(request, frame);
-    link_send(wire->link, frame, size);
-    link_proved(wire->link); // a gateway may hang up on a protocol that it does not speak
-    trace(wire, "tx", frame, size);
-    if (wire->echo)
-        receiver_expect_echo(&wire->receiver, ECHO_OF_REQUEST, frame, size);
-    receiver_request_sent(&wire->receiver);
-    wire->open = request;
+    wait_until(wire, exchange_quiet_at(exchange, rtu_silence(link), clock_now()), NULL);
+    exchange->request = *request;
     wire->answered = false;
-    wait_until(wire, clock_now() + wire_time(&wire->config, size) + wire->timeout, &wire->answered);
-    if (wire->receiver.size || wire->receiver.reply_begun)
+    // Most addresses are empty, so the reply's own time is allowed only once bytes have come.
+    exchange_open(exchange, wire->timeout, clock_now());
+    wait_until(wire, exchange->deadline, &wire->answered);
+    if (exchange->receiver.size)
         wait_until(wire,
-                   wire->quiet_since + wire_time(&wire->config, station_reply_length(request)) +
+                   exchange->quiet_since + wire_time(link, station_reply_length(request)) +
                        wire->timeout,
                    &wire->answered);
-    drain(wire, true);
-    wire->open = NULL;
+    exchange_flush(exchange, clock_now());
+    exchange->open = false;
     return wire->answered ? &wire->answer : NULL;
 }
 
-void wire_listen(Wire *wire, const Request *request, Micros duration)
+void wire_listen(Wire *wire, bool for_answers, Micros duration)
 {
-    wire->open = request;
+    wire->exchange.open = for_answers;
     wait_until(wire, clock_now() + duration, NULL);
-    wire->open = NULL;
+    wire->exchange.open = false;
 }

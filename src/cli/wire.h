@@ -1,18 +1,18 @@
 // A link for `scan` and `address`, which ask one thing at a time and wait for the answer.
 #pragma once
 
-#include "bus/receiver.h"
+#include "bus/exchange.h"
 #include "cli/cli.h"
 #include "link/link.h"
 
 enum { MAX_BAUDS = 16 };
 
 typedef struct {
-    LinkConfig config;
+    BusConfig bus;
     unsigned bauds[MAX_BAUDS];
     size_t baud_count;
     Micros timeout;
-    bool echo, trace;
+    bool trace;
     // Optional. Sees every frame, asked for or not.
     void (*overhear)(void *context, const Incoming *frame);
     void *context;
@@ -22,11 +22,8 @@ typedef struct {
     Link *link;
     Timer *timer;
     bool up, answered;
-    Receiver receiver;
-    const Request *open;
+    Exchange exchange;
     Incoming answer;
-    uint16_t transaction;
-    Micros quiet_since;
 } Wire;
 
 // Takes the link from the first word and the line options. Complains and returns false if they are
@@ -36,6 +33,6 @@ bool wire_init(Wire *wire, const Arguments *arguments, Micros default_timeout);
 bool wire_connect(Wire *wire, unsigned baud, const Driver *const *listened, size_t count);
 void wire_release(Wire *wire);
 // The first answer, or NULL. It is valid until the next call.
-const Incoming *wire_ask(Wire *wire, Request *request);
-// Goes on listening; further answers to `request`, which may be NULL, go to `overhear`.
-void wire_listen(Wire *wire, const Request *request, Micros duration);
+const Incoming *wire_ask(Wire *wire, const Request *request);
+// Goes on listening; with `for_answers`, for more of them to the last request.
+void wire_listen(Wire *wire, bool for_answers, Micros duration);

@@ -29,7 +29,7 @@ static void on_bytes(void *context, const uint8_t *bytes, size_t size)
 {
     Bus *bus = context;
     uint64_t valid_before = bus->scheduler.stats.valid_frames;
-    scheduler_receive(&bus->scheduler, bytes, size, clock_now());
+    exchange_receive(&bus->scheduler.exchange, bytes, size, clock_now());
     if (bus->scheduler.stats.valid_frames != valid_before) {
         link_proved(bus->link);
         // Not when the link opens: one that closes again at once is still the same fault.

@@ -78,9 +78,9 @@ static void add_buses(const Plant *plant, Buffer *out)
                 clock_seconds(scheduler->stats.busy),
                 (double)scheduler->stats.requests,
                 (double)scheduler->stats.timeouts,
-                (double)scheduler_damaged_frames(scheduler),
+                (double)exchange_damaged_frames(&scheduler->exchange),
                 (double)scheduler->stats.stray_frames,
-                (double)scheduler->receiver.junk_bytes,
+                (double)scheduler->exchange.receiver.junk_bytes,
                 (double)bus->connections,
             };
             add_sample(out, families[family][0], "bus", scheduler->config->name, values[family]);

@@ -54,8 +54,8 @@ static void add_bus(const Bus *bus, Buffer *out)
     json_value(out, "round_time", &round_time);
     json_count(out, "requests", scheduler->stats.requests);
     json_count(out, "timeouts", scheduler->stats.timeouts);
-    json_count(out, "damaged_frames", scheduler_damaged_frames(scheduler));
-    json_count(out, "junk_bytes", scheduler->receiver.junk_bytes);
+    json_count(out, "damaged_frames", exchange_damaged_frames(&scheduler->exchange));
+    json_count(out, "junk_bytes", scheduler->exchange.receiver.junk_bytes);
     if (*scheduler->stats.last_error)
         json_text(out, "last_error", scheduler->stats.last_error);
     json_end(out);

@@ -33,7 +33,7 @@ static void run_on(size_t device, const Command *command, const uint8_t *answers
     for (size_t at = 0; scheduler.jobs && at < size + 64; at += 32) {
         scheduler_run(&scheduler, now += 100 * MILLISECOND);
         if (at < size)
-            scheduler_receive(&scheduler, answers + at, MIN(size - at, 32), now);
+            exchange_receive(&scheduler.exchange, answers + at, MIN(size - at, 32), now);
     }
     scheduler_release(&scheduler, "done");
 }

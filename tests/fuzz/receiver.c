@@ -10,8 +10,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (size_t at = 1, piece; at < size; at += piece) {
         piece = MIN(size - at, 1U + data[0] * 2U);
         scheduler_run(&scheduler, now += data[at] % 4 ? 10 * MILLISECOND : 2 * SECOND);
-        scheduler_receive(&scheduler, data + at, piece, now);
-        assert(scheduler.receiver.size <= FRAME_MAX);
+        exchange_receive(&scheduler.exchange, data + at, piece, now);
+        assert(scheduler.exchange.receiver.size <= FRAME_MAX);
     }
     scheduler_release(&scheduler, "done");
     return 0;

@@ -100,7 +100,7 @@ static void run_for(Micros duration)
         if (rig.reply.size && rig.now == rig.reply_at) {
             size_t size = rig.reply.size;
             rig.reply.size = 0;
-            scheduler_receive(&rig.scheduler, rig.reply.at, size, rig.now);
+            exchange_receive(&rig.scheduler.exchange, rig.reply.at, size, rig.now);
         }
     }
 }
@@ -284,11 +284,11 @@ TEST(junk_does_not_extend_a_deadline)
     rig.dead[1] = true;
     for (int i = 0; i < 10; i++) {
         run_for(30 * MILLISECOND);
-        scheduler_receive(&rig.scheduler, (const uint8_t *)"*keep-alive*", 12, rig.now);
+        exchange_receive(&rig.scheduler.exchange, (const uint8_t *)"*keep-alive*", 12, rig.now);
     }
     ck_assert_uint_eq(rig.count, 2);
     ck_assert_int_lt(rig.sent[1].at - rig.sent[0].at, 240 * MILLISECOND);
-    ck_assert_uint_gt(rig.scheduler.receiver.junk_bytes, 100);
+    ck_assert_uint_gt(rig.scheduler.exchange.receiver.junk_bytes, 100);
     end();
 }
 
@@ -297,7 +297,7 @@ TEST(a_device_that_only_reports_goes_offline_after_its_allowance)
     begin("", "address: 1, poll: never, offline_after: 10s");
     Bytes report = from_hex("2A 00 02 00 01 0A 72 00 07 01 00 00 00 00 00 00 B1");
     rig.dead[1] = true;
-    scheduler_receive(&rig.scheduler, report.at, report.size, rig.now);
+    exchange_receive(&rig.scheduler.exchange, report.at, report.size, rig.now);
     run_for(9 * SECOND);
     ck_assert(rig.online[1]);
     run_for(2 * SECOND);
