@@ -28,6 +28,7 @@ include src/config/files.am
 include src/bus/files.am
 include src/state/files.am
 include src/contract/files.am
+include src/core/files.am
 include src/link/files.am
 include src/store/files.am
 include src/mqtt/files.am

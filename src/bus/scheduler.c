@@ -44,15 +44,19 @@ static void finish_job(Scheduler *scheduler, Job **link, Micros now)
     job->finished(job);
 }
 
-void scheduler_release(Scheduler *scheduler, const char *reason)
+void scheduler_stop(Scheduler *scheduler, const char *reason, Micros now)
 {
     if (scheduler->exchange.open && scheduler->asker && scheduler->exchange.request.write)
         job_unanswered(scheduler->asker, reason);
     while (scheduler->jobs) {
         if (scheduler->jobs->step != STEP_DONE)
             job_abandon(scheduler->jobs, reason);
-        finish_job(scheduler, &scheduler->jobs, 0);
+        finish_job(scheduler, &scheduler->jobs, now);
     }
+}
+
+void scheduler_release(Scheduler *scheduler)
+{
     for (size_t i = 0; i < scheduler->config->device_count; i++)
         device_release(&scheduler->devices[i]);
     free(scheduler->devices);

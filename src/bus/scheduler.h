@@ -49,7 +49,8 @@ typedef struct {
 void scheduler_init(Scheduler *scheduler, const BusConfig *config, Line line,
                     const Observer *observer, Micros now);
 // Finishes the waiting jobs, with `reason`.
-void scheduler_release(Scheduler *scheduler, const char *reason);
+void scheduler_stop(Scheduler *scheduler, const char *reason, Micros now);
+void scheduler_release(Scheduler *scheduler);
 // Does what is due, and returns when to call it again.
 Micros scheduler_run(Scheduler *scheduler, Micros now);
 void scheduler_link_up(Scheduler *scheduler, Micros now);

@@ -2,14 +2,13 @@
 
 #include <string.h>
 
-#include "daemon/commands.h"
-#include "daemon/publisher.h"
+#include "daemon/wiring.h"
 #include "store/directory.h"
 
 typedef struct {
     uv_loop_t loop;
     Outbox *outbox;
-    Publisher publisher;
+    Plant plant;
     Buffer *reply;
 } Direct;
 
@@ -19,12 +18,6 @@ static void on_reply(void *context, const char *reply, const Error *outcome)
     Direct *direct = context;
     buffer_add(direct->reply, reply);
     uv_stop(&direct->loop); // after a timer's callback it would go on to wait for I/O
-}
-
-static void on_committed(void *context)
-{
-    Direct *direct = context;
-    publisher_committed(&direct->publisher, outbox_status(direct->outbox).batches_done);
 }
 
 // The store gives totals their meaning. It stays open only if it is to be changed.
@@ -66,37 +59,29 @@ static BusConfig quiet_bus(const DeviceConfig *device)
     return bus;
 }
 
-static bool execute(Direct *direct, const DeviceConfig *device, const char *command, bool trace,
+static bool execute(Direct *direct, Config *config, const DeviceConfig *device, const char *command,
                     Error *error)
 {
-    BusConfig config = quiet_bus(device);
-    Commands commands = {0};
-    Bus *bus = bus_open(&direct->loop, &config, &unit_observer, trace);
-    Unit *units = units_open(&direct->publisher, bus);
-    bus->quiet = true;
-    Order order = {&units[device - device->bus->devices],
-                   NULL,
-                   command,
-                   strlen(command),
-                   clock_now(),
-                   NEVER,
-                   true};
-    commands_run(&commands, &order, (ReplyTo){on_reply, direct});
+    BusConfig settings = quiet_bus(device);
+    LiveBus *bus = plant_open_alone(&direct->plant, config, &settings, clock_moment());
+    Order order = {.device = &bus->devices[device - device->bus->devices],
+                   .payload = command,
+                   .size = strlen(command),
+                   .arrived = clock_now(),
+                   .expiry = NEVER,
+                   .with_units = true};
+    commands_run(&direct->plant.commands, &order, (ReplyTo){on_reply, direct}, clock_moment());
     // A gateway that dials in may take its time; any other link fails now or never.
-    while (!direct->reply->length && (!bus->faulty || config.link.kind == LINK_LISTEN))
+    while (!direct->reply->length && (!bus->faulty || settings.link.kind == LINK_LISTEN))
         uv_run(&direct->loop, UV_RUN_ONCE);
     bool answered = direct->reply->length > 0 && (!bus->faulty || bus->scheduler.stats.requests);
     error_set(error, ERROR_FAILED, "%s", bus->scheduler.stats.last_error);
-    units_close_bus(&direct->publisher, bus, units, "the link is down");
-    for (size_t i = 0; i < config.device_count; i++)
-        unit_release(&units[i]);
-    commands_release(&commands);
-    free(units);
-    free((DeviceConfig *)config.devices);
+    plant_stop(&direct->plant, "the link is down", clock_moment());
+    free((DeviceConfig *)settings.devices);
     return answered;
 }
 
-bool direct_command(const Config *config, const DeviceConfig *device, const char *command,
+bool direct_command(Config *config, const DeviceConfig *device, const char *command,
                     bool sets_counter, bool trace, Buffer *reply, Error *error)
 {
     Direct direct = {.reply = reply};
@@ -104,15 +89,13 @@ bool direct_command(const Config *config, const DeviceConfig *device, const char
     if (has_counter(device->profile) && !open_store(&direct, config, sets_counter, &memos, error))
         return false;
     uv_loop_init(&direct.loop);
-    Doorbell *doorbell = doorbell_open(&direct.loop, on_committed, &direct);
-    if (direct.outbox)
-        outbox_start(direct.outbox, doorbell_ring, doorbell);
-    publisher_init(&direct.publisher, &direct.loop, direct.outbox, config->mqtt.prefix, memos);
-    bool answered = execute(&direct, device, command, trace, error);
-    publisher_release(&direct.publisher);
+    Wiring wiring = {&direct.loop, direct.outbox, trace, .quiet = true, .plant = &direct.plant};
+    wiring_start(&wiring, config->mqtt.prefix, memos);
+    bool answered = execute(&direct, config, device, command, error);
+    plant_release(&direct.plant);
     if (direct.outbox)
         outbox_free(direct.outbox);
-    doorbell_close(doorbell);
+    wiring_release(&wiring);
     loop_finish(&direct.loop);
     return answered;
 }

@@ -4,5 +4,5 @@
 #include "config/config.h"
 
 // With `sets_counter` the store is updated as the daemon would, so that totals stay right.
-bool direct_command(const Config *config, const DeviceConfig *device, const char *command,
+bool direct_command(Config *config, const DeviceConfig *device, const char *command,
                     bool sets_counter, bool trace, Buffer *reply, Error *error);

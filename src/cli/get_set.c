@@ -10,7 +10,7 @@
 
 typedef struct {
     const Arguments *arguments;
-    const Config *config;
+    Config *config;
     const DeviceConfig *device;
     Micros timeout;
     bool sets_counter;

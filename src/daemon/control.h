@@ -3,7 +3,8 @@
 #pragma once
 
 #include "base/json_parse.h"
-#include "daemon/commands.h"
+#include "core/commands.h"
+#include "loop/watch.h"
 
 // The reply to a command for a device or link that this daemon does not have.
 #define CONTROL_NOT_OURS "{\"not_ours\":true}"

@@ -9,24 +9,11 @@
 
 #include "mqtt/client.h"
 
-static void on_outbox_changed(void *context)
-{
-    Daemon *daemon = context;
-    OutboxStatus status = outbox_status(daemon->outbox);
-    publisher_committed(&daemon->publisher, status.batches_done);
-    if (status.generation == daemon->store_generation)
-        return;
-    daemon->store_generation = status.generation;
-    publisher_resend_parked(&daemon->publisher);
-    for (size_t i = 0; i < daemon->plant.unit_count; i++)
-        publisher_sink.memo_changed(&daemon->plant.units[i]->state);
-}
-
 static void tell_systemd(Daemon *daemon, const OutboxStatus *outbox)
 {
     char line[sizeof daemon->status_line];
     snprintf(line, sizeof line, "STATUS=%zu of %zu devices online, broker %s, backlog %" PRIu64,
-             plant_count_online(&daemon->plant), daemon->plant.unit_count,
+             plant_count_online(&daemon->plant), daemon->plant.device_count,
              session_status(daemon->session).connected ? "connected" : "away", outbox->waiting);
     if (strcmp(line, daemon->status_line) != 0)
         sd_notify(0, line);
@@ -73,17 +60,18 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
     Daemon *daemon = context;
     const Error none = {0};
     const char *payload = json_member_text(request, "command");
-    Unit *unit = table_get(&daemon->plant.unit_by_name, json_member_text(request, "device"));
+    LiveDevice *device =
+        table_get(&daemon->plant.device_by_name, json_member_text(request, "device"));
     if (!*payload) {
         Buffer overview = {0};
         overview_write(daemon, &overview);
         reply_to.send(reply_to.context, overview.data, &none);
         buffer_free(&overview);
-    } else if (unit && strcmp(unit->state.config->bus->link.label,
-                              json_member_text(request, "link")) == 0) {
-        commands_run(&daemon->commands,
-                     &(Order){unit, NULL, payload, strlen(payload), clock_now(), NEVER, true},
-                     reply_to);
+    } else if (device && strcmp(device->state.config->bus->link.label,
+                                json_member_text(request, "link")) == 0) {
+        commands_run(&daemon->plant.commands,
+                     &(Order){device, NULL, payload, strlen(payload), clock_now(), NEVER, true},
+                     reply_to, clock_moment());
     } else {
         reply_to.send(reply_to.context, CONTROL_NOT_OURS, &none);
     }
@@ -106,12 +94,9 @@ static void start(Daemon *daemon, Table memos, bool trace)
     daemon->announced = SIZE_MAX;
     daemon->dropped_announced = daemon->dropped_logged = outbox_status(daemon->outbox).dropped;
     daemon->session_bell = doorbell_open(&daemon->loop, uplink_attend, daemon);
-    daemon->outbox_bell = doorbell_open(&daemon->loop, on_outbox_changed, daemon);
-    outbox_start(daemon->outbox, doorbell_ring, daemon->outbox_bell);
-    publisher_init(&daemon->publisher, &daemon->loop, daemon->outbox, config->mqtt.prefix, memos);
-    daemon->publisher.logs = true;
-    daemon->plant = (Plant){.loop = &daemon->loop, .publisher = &daemon->publisher, .trace = trace};
-    plant_apply(&daemon->plant, config);
+    daemon->wiring = (Wiring){&daemon->loop, daemon->outbox, trace, .plant = &daemon->plant};
+    wiring_start(&daemon->wiring, config->mqtt.prefix, memos);
+    plant_apply(&daemon->plant, config, clock_moment());
     daemon->session = session_start(config, daemon->outbox, doorbell_ring, daemon->session_bell);
     daemon->control = control_open(&daemon->loop, config->state_dir, on_control, daemon, &error);
     if (!daemon->control)
@@ -133,10 +118,10 @@ static void stop(Daemon *daemon)
 {
     sd_notify(0, "STOPPING=1");
     web_stop(daemon->web);
-    plant_close(&daemon->plant);
+    plant_stop(&daemon->plant, "fieldpost is stopping", clock_moment());
     daemon->stopping = true;
     uplink_take_commands(daemon, SIZE_MAX);
-    publisher_release(&daemon->publisher);
+    plant_release(&daemon->plant);
     control_close(daemon->control);
     bool session_ended = session_stop(daemon->session);
     outbox_stop(daemon->outbox);
@@ -144,10 +129,9 @@ static void stop(Daemon *daemon)
              outbox_status(daemon->outbox).waiting);
     if (!session_ended)
         _exit(EXIT_SUCCESS);
-    commands_release(&daemon->commands);
     timer_close(daemon->tick);
     doorbell_close(daemon->session_bell);
-    doorbell_close(daemon->outbox_bell);
+    wiring_release(&daemon->wiring);
 }
 
 int daemon_run(Config *config, bool trace)

@@ -1,9 +1,8 @@
 // `fieldpost run`. Everything here belongs to the loop's thread; other threads only ring doorbells.
 #pragma once
 
-#include "daemon/commands.h"
 #include "daemon/control.h"
-#include "daemon/plant.h"
+#include "daemon/wiring.h"
 #include "mqtt/session.h"
 #include "web/server.h"
 
@@ -11,24 +10,22 @@ typedef struct Daemon {
     uv_loop_t loop;
     Config *config;
     Outbox *outbox;
-    Publisher publisher;
     Plant plant;
-    Commands commands;
+    Wiring wiring;
     Session *session;
     Control *control;
     WebServer *web;
     struct Reload *reload; // while one is under way
-    Doorbell *session_bell, *outbox_bell;
+    Doorbell *session_bell;
     Timer *tick;
     Micros started_at, tick_period;
 
     // What the broker has been told since the latest connection began.
     uint64_t connection;
     int64_t settled_through;
-    size_t announced; // units; SIZE_MAX when there is nothing left to do
+    size_t announced; // devices; SIZE_MAX when there is nothing left to do
     Dropped dropped_announced;
 
-    unsigned store_generation;
     Dropped dropped_logged;
     Micros last_drop_at; // 0 unless messages are being dropped
     bool stopping;
@@ -49,7 +46,6 @@ void reload_begin(void *context); // a Callback, for a Daemon
 void uplink_attend(void *context); // a Callback, for a Daemon
 void uplink_take_commands(Daemon *daemon, size_t most);
 void uplink_announce_drops(Daemon *daemon, const OutboxStatus *status);
-void uplink_change_prefix(Daemon *daemon, const char *prefix);
 
 // overview.c and metrics.c
 void overview_write(Daemon *daemon, Buffer *out);

@@ -50,8 +50,8 @@ static void add_service(Daemon *daemon, Buffer *out)
     add_sample(out, "outbox_dropped_total", "kind", "state", (double)outbox.dropped.states);
     add_sample(out, "outbox_dropped_total", "kind", "event", (double)outbox.dropped.events);
     begin_family(out, "commands_total", "counter", "Commands answered.");
-    add_sample(out, "commands_total", "result", "ok", (double)daemon->commands.succeeded);
-    add_sample(out, "commands_total", "result", "error", (double)daemon->commands.failed);
+    add_sample(out, "commands_total", "result", "ok", (double)daemon->plant.commands.succeeded);
+    add_sample(out, "commands_total", "result", "error", (double)daemon->plant.commands.failed);
 }
 
 static void add_buses(const Plant *plant, Buffer *out)
@@ -69,8 +69,8 @@ static void add_buses(const Plant *plant, Buffer *out)
     };
     for (size_t family = 0; family < COUNT_OF(families); family++) {
         begin_family(out, families[family][0], families[family][1], families[family][2]);
-        for (size_t i = 0; i < plant->section_count; i++) {
-            const Bus *bus = plant->sections[i].bus;
+        for (size_t i = 0; i < plant->bus_count; i++) {
+            const LiveBus *bus = plant->buses[i];
             const Scheduler *scheduler = &bus->scheduler;
             const double values[COUNT_OF(families)] = {
                 scheduler->link_up,
@@ -91,14 +91,14 @@ static void add_buses(const Plant *plant, Buffer *out)
 static void add_devices(const Plant *plant, Buffer *out)
 {
     begin_family(out, "device_online", "gauge", "Whether the device answers.");
-    for (size_t i = 0; i < plant->unit_count; i++) {
-        const State *state = &plant->units[i]->state;
+    for (size_t i = 0; i < plant->device_count; i++) {
+        const State *state = &plant->devices[i]->state;
         add_sample(out, "device_online", "device", state->config->name,
                    state->presence == PRESENCE_ONLINE);
     }
     begin_family(out, "device_alarms", "gauge", "The device's open alarms.");
-    for (size_t i = 0; i < plant->unit_count; i++) {
-        const State *state = &plant->units[i]->state;
+    for (size_t i = 0; i < plant->device_count; i++) {
+        const State *state = &plant->devices[i]->state;
         unsigned open = 0;
         for (size_t point = 0; point < state->config->profile->point_count; point++)
             open += state->values[point].memory &&

@@ -23,7 +23,7 @@ static void add_service(Daemon *daemon, Buffer *out)
         json_text(out, "error", outbox.problem);
     json_end(out);
     json_count(out, "devices_online", plant_count_online(&daemon->plant));
-    json_count(out, "devices_configured", daemon->plant.unit_count);
+    json_count(out, "devices_configured", daemon->plant.device_count);
 }
 
 static void add_alarms(const State *state, Moment now, Buffer *out)
@@ -41,7 +41,7 @@ static void add_alarms(const State *state, Moment now, Buffer *out)
     }
 }
 
-static void add_bus(const Bus *bus, Buffer *out)
+static void add_bus(const LiveBus *bus, Buffer *out)
 {
     const Scheduler *scheduler = &bus->scheduler;
     Value load = value_decimal(decimal_of(lround(scheduler->stats.load * 1000), 3));
@@ -115,16 +115,16 @@ void overview_write(Daemon *daemon, Buffer *out)
     json_duration(out, "uptime", now.monotonic - daemon->started_at);
     add_service(daemon, out);
     json_begin_array(out, "alarms");
-    for (size_t i = 0; i < plant->unit_count; i++)
-        add_alarms(&plant->units[i]->state, now, out);
+    for (size_t i = 0; i < plant->device_count; i++)
+        add_alarms(&plant->devices[i]->state, now, out);
     json_end_array(out);
     json_begin_array(out, "buses");
-    for (size_t i = 0; i < plant->section_count; i++)
-        add_bus(plant->sections[i].bus, out);
+    for (size_t i = 0; i < plant->bus_count; i++)
+        add_bus(plant->buses[i], out);
     json_end_array(out);
     json_begin_array(out, "devices");
-    for (size_t i = 0; i < plant->unit_count; i++)
-        add_device(&plant->units[i]->state, out);
+    for (size_t i = 0; i < plant->device_count; i++)
+        add_device(&plant->devices[i]->state, out);
     json_end_array(out);
     json_end(out);
 }

@@ -28,12 +28,11 @@ static void apply_changes(Daemon *daemon, Config *config)
         if (!daemon_start_web(daemon, config, &error))
             log_line(LEVEL_ERROR, "%s", error.message);
     }
-    uplink_change_prefix(daemon, config->mqtt.prefix);
     outbox_set_max_size(daemon->outbox, config->outbox_max_size);
-    size_t started = plant_apply(&daemon->plant, config);
-    if (daemon->announced < SIZE_MAX) // the units have moved
+    size_t started = plant_apply(&daemon->plant, config, clock_moment());
+    if (daemon->announced < SIZE_MAX) // the devices have moved
         daemon->announced = 0;
-    publisher_flush(&daemon->publisher);
+    plant_flush(&daemon->plant, clock_moment());
     session_reconfigure(daemon->session, config);
     log_line(LEVEL_INFO, "reloaded %s: %zu devices; %zu of %zu buses are new or changed",
              config->path, config->devices.count, started, config->bus_count);

@@ -36,9 +36,9 @@ static void send_reply(void *context, const char *reply, const Error *outcome)
     Caller *caller = context;
     Daemon *daemon = caller->daemon;
     const Inbound *inbound = caller->inbound;
-    const char *topic = may_reply_on(inbound->response_topic, daemon->publisher.prefix)
+    const char *topic = may_reply_on(inbound->response_topic, daemon->plant.publisher.prefix)
                             ? inbound->response_topic
-                            : publisher_topic(&daemon->publisher, caller->device, "reply");
+                            : publisher_topic(&daemon->plant.publisher, caller->device, "reply");
     Message *message = message_new(MESSAGE_REPLY, topic, reply, strlen(reply));
     session_send(daemon->session, inbound->correlation
                                       ? message_with_correlation(message, inbound->correlation,
@@ -67,16 +67,16 @@ static void take_command(Daemon *daemon, Inbound *inbound)
     *caller = (Caller){.daemon = daemon, .inbound = inbound};
     memcpy(caller->device, start + 1, (size_t)(end - start - 1));
     Error unknown = {ERROR_EXPIRED, "not sent: fieldpost is stopping"};
-    Order order = {table_get(&daemon->plant.unit_by_name, caller->device),
+    Order order = {table_get(&daemon->plant.device_by_name, caller->device),
                    &unknown,
                    inbound->payload,
                    inbound->size,
                    inbound->arrived,
                    inbound->expiry,
                    false};
-    if (!order.unit && !daemon->stopping)
+    if (!order.device && !daemon->stopping)
         config_find_device(daemon->config, caller->device, &unknown);
-    commands_run(&daemon->commands, &order, (ReplyTo){send_reply, caller});
+    commands_run(&daemon->plant.commands, &order, (ReplyTo){send_reply, caller}, clock_moment());
 }
 
 void uplink_take_commands(Daemon *daemon, size_t most)
@@ -91,18 +91,16 @@ void uplink_take_commands(Daemon *daemon, size_t most)
 // again.
 static void announce_some(Daemon *daemon)
 {
-    const Plant *plant = &daemon->plant;
-    if (daemon->announced >= plant->unit_count) {
+    Plant *plant = &daemon->plant;
+    if (daemon->announced >= plant->device_count) {
         daemon->announced = SIZE_MAX;
         return;
     }
     if (!session_caught_up(daemon->session))
         return;
-    for (size_t i = 0; i < ANNOUNCEMENTS_A_TURN && daemon->announced < plant->unit_count; i++) {
-        Unit *unit = plant->units[daemon->announced++];
-        session_send(daemon->session, publisher_make_info(unit));
-        publisher_repeat_retained(unit, daemon->settled_through);
-    }
+    for (size_t i = 0; i < ANNOUNCEMENTS_A_TURN && daemon->announced < plant->device_count; i++)
+        session_send(daemon->session, plant_announce(plant, daemon->announced++,
+                                                     daemon->settled_through, clock_moment()));
     doorbell_ring(daemon->session_bell);
 }
 
@@ -132,7 +130,7 @@ void uplink_announce_drops(Daemon *daemon, const OutboxStatus *status)
     if (more) {
         daemon->dropped_announced = status->dropped;
         session_send(daemon->session,
-                     payload_node_status(daemon->publisher.prefix, &status->dropped));
+                     payload_node_status(daemon->plant.publisher.prefix, &status->dropped));
         if (!daemon->last_drop_at)
             log_line(LEVEL_ERROR, "messages are being dropped, oldest states first: the outbox is "
                                   "full, or the broker refuses them");
@@ -147,18 +145,4 @@ void uplink_announce_drops(Daemon *daemon, const OutboxStatus *status)
         daemon->dropped_logged = status->dropped;
         daemon->last_drop_at = 0;
     }
-}
-
-void uplink_change_prefix(Daemon *daemon, const char *prefix)
-{
-    Publisher *publisher = &daemon->publisher;
-    if (strcmp(prefix, publisher->prefix) == 0)
-        return;
-    for (size_t i = 0; i < daemon->plant.unit_count; i++) {
-        Unit *unit = daemon->plant.units[i];
-        publisher_clear_retained(publisher, unit->state.config->name);
-        unit->status_id = unit->state_id = 0; // so that the next connection repeats them
-    }
-    free(publisher->prefix);
-    publisher->prefix = xstrdup(prefix);
 }

@@ -52,6 +52,8 @@ struct State {
     Moment frame_at;
     Micros published_at;
     bool changed;
+    bool unsaved; // these two are for whoever stores the memos
+    State *next_unsaved;
     Buffer unused_memories; // of points that are not configured now, as JSON members
 };
 

@@ -158,9 +158,9 @@ static void leave_with_orders(Outbox *outbox)
     monitor_leave_changed(&outbox->monitor);
 }
 
-int64_t outbox_next_id(Outbox *outbox)
+int64_t outbox_last_id(const Outbox *outbox)
 {
-    return ++outbox->last_id;
+    return outbox->last_id;
 }
 
 uint64_t outbox_submit(Outbox *outbox, MessageList *batch, bool urgent)

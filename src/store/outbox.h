@@ -20,7 +20,8 @@ typedef struct {
 Outbox *outbox_open(const Config *config, Table *memos, Error *error);
 // `changed` runs on the store's thread: after an urgent batch, a drop, or a change of generation.
 void outbox_start(Outbox *outbox, void (*changed)(void *context), void *context);
-int64_t outbox_next_id(Outbox *outbox);
+// Of the messages that were there when it was opened.
+int64_t outbox_last_id(const Outbox *outbox);
 // One batch is one transaction. Empties the list, and returns the batch's number.
 uint64_t outbox_submit(Outbox *outbox, MessageList *batch, bool urgent);
 void outbox_set_max_size(Outbox *outbox, uint64_t max_size);

@@ -35,7 +35,8 @@ static void run_on(size_t device, const Command *command, const uint8_t *answers
         if (at < size)
             exchange_receive(&scheduler.exchange, answers + at, MIN(size - at, 32), now);
     }
-    scheduler_release(&scheduler, "done");
+    scheduler_stop(&scheduler, "done", now);
+    scheduler_release(&scheduler);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -13,6 +13,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         exchange_receive(&scheduler.exchange, data + at, piece, now);
         assert(scheduler.exchange.receiver.size <= FRAME_MAX);
     }
-    scheduler_release(&scheduler, "done");
+    scheduler_stop(&scheduler, "done", now);
+    scheduler_release(&scheduler);
     return 0;
 }

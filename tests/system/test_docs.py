@@ -128,3 +128,9 @@ def test_dependencies_point_one_way():
         own = path.relative_to(ROOT / "src").parts[0]
         for used in re.findall(r'#include "(\w+)/', path.read_text()):
             assert layers.index(used) <= layers.index(own) and (own, used) != ("sim", "model"), path
+
+
+def test_the_core_does_no_io_and_reads_no_clock():
+    for layer in ("codec", "model", "bus", "state", "contract", "core"):
+        for path in (ROOT / "src" / layer).glob("**/*.[ch]"):
+            assert not re.search(r'clock_now|clock_moment|"loop/|<unistd|<sys/|<time', path.read_text()), path

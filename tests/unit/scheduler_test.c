@@ -133,7 +133,8 @@ static size_t count_sent(size_t from, uint8_t command)
 
 static void end(void)
 {
-    scheduler_release(&rig.scheduler, "the test is over");
+    scheduler_stop(&rig.scheduler, "the test is over", rig.now);
+    scheduler_release(&rig.scheduler);
 }
 
 TEST(periods_do_not_drift_in_an_hour)

@@ -1,4 +1,4 @@
-#include "daemon/commands.h"
+#include "core/commands.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -22,7 +22,7 @@ typedef struct Record {
 typedef struct Running {
     Job job; // first, so that its callback can find the rest
     Commands *commands;
-    Unit *unit;
+    LiveDevice *device;
     char *id;
     bool with_units;
     Record *record; // NULL for a command with no id
@@ -44,10 +44,10 @@ static void forget_older_than(Commands *commands, Micros moment)
 
 static void remember(Commands *commands, Record *record, const char *reply, ErrorCode outcome)
 {
+    record->finished_at = record->running->device->publisher->world->now.monotonic;
     record->running = NULL;
     record->reply = xstrdup(reply);
     record->outcome = outcome;
-    record->finished_at = clock_now();
     *(commands->oldest ? &commands->newest->newer : &commands->oldest) = record;
     commands->newest = record;
     commands->remembered_bytes += RECORD_OVERHEAD + strlen(reply);
@@ -77,7 +77,7 @@ static void on_finished(Job *job)
 {
     Running *running = (Running *)job;
     Buffer reply = {0};
-    unit_complete_totals(running->unit, job);
+    live_device_complete_totals(running->device, job);
     command_reply(running->id, job, &job->error, running->with_units, &reply);
     if (running->record && job->error.code == ERROR_BUSY) { // it never ran, and may be tried again
         table_remove(&running->commands->by_key, running->record->key);
@@ -95,13 +95,13 @@ static void on_finished(Job *job)
 }
 
 static void start(Commands *commands, const Order *order, const Command *command, const char *key,
-                  ReplyTo reply_to)
+                  ReplyTo reply_to, Moment now)
 {
     Running *running = xcalloc(1, sizeof *running);
     Job *job = &running->job;
-    *running = (Running){.job = {.device = order->unit->device, .finished = on_finished},
+    *running = (Running){.job = {.device = order->device->device, .finished = on_finished},
                          .commands = commands,
-                         .unit = order->unit,
+                         .device = order->device,
                          .with_units = order->with_units};
     running->id = command->id ? xstrdup(command->id) : NULL;
     add_waiting(running, reply_to);
@@ -116,17 +116,17 @@ static void start(Commands *commands, const Order *order, const Command *command
         snprintf(running->record->key, sizeof running->record->key, "%s", key);
         table_put(&commands->by_key, key, running->record);
     }
-    if (!bus_submit(order->unit->bus, job))
+    if (!live_bus_submit(order->device->bus, job, now))
         on_finished(job);
 }
 
 static void dispatch(Commands *commands, const Order *order, const Command *command,
-                     ReplyTo reply_to)
+                     ReplyTo reply_to, Moment now)
 {
     char key[sizeof((Record *)NULL)->key];
     snprintf(key, sizeof key, "%" PRIx64,
-             hash_text(command_fingerprint(command), order->unit->state.config->name));
-    forget_older_than(commands, clock_now() - REMEMBERED_FOR);
+             hash_text(command_fingerprint(command), order->device->state.config->name));
+    forget_older_than(commands, now.monotonic - REMEMBERED_FOR);
     const Record *first = command->id ? table_get(&commands->by_key, key) : NULL;
     if (first && first->reply)
         answer(commands, reply_to, first->reply, &(Error){first->outcome, "as for its first copy"});
@@ -136,16 +136,16 @@ static void dispatch(Commands *commands, const Order *order, const Command *comm
         refuse(commands, command->id,
                &(Error){ERROR_BUSY, "too many commands within the last minute"}, reply_to);
     else
-        start(commands, order, command, key, reply_to);
+        start(commands, order, command, key, reply_to, now);
 }
 
-void commands_run(Commands *commands, const Order *order, ReplyTo reply_to)
+void commands_run(Commands *commands, const Order *order, ReplyTo reply_to, Moment now)
 {
     Command command;
     Error error;
     bool parsed = command_parse(&command, order->payload, order->size, &error);
-    if (parsed && order->unit)
-        dispatch(commands, order, &command, reply_to);
+    if (parsed && order->device)
+        dispatch(commands, order, &command, reply_to, now);
     else
         refuse(commands, command.id, parsed ? order->unknown : &error, reply_to);
     command_release(&command);

@@ -2,7 +2,7 @@
 // A command that repeats an id and a body within a minute gets the first one's reply.
 #pragma once
 
-#include "daemon/unit.h"
+#include "core/live_bus.h"
 
 typedef struct {
     // Called exactly once, perhaps before commands_run returns.
@@ -19,7 +19,7 @@ typedef struct {
 } Commands;
 
 typedef struct {
-    Unit *unit; // NULL if there is no such device; `unknown` then says so
+    LiveDevice *device; // NULL if there is no such device; `unknown` then says so
     const Error *unknown;
     const char *payload;
     size_t size;
@@ -27,6 +27,6 @@ typedef struct {
     bool with_units; // for a person at a terminal
 } Order;
 
-void commands_run(Commands *commands, const Order *order, ReplyTo reply_to);
+void commands_run(Commands *commands, const Order *order, ReplyTo reply_to, Moment now);
 // Call after every bus has closed.
 void commands_release(Commands *commands);

@@ -1,0 +1,99 @@
+#include "core/live_bus.h"
+
+static Micros enter(LiveBus *bus, Moment now)
+{
+    bus->publisher->world->now = now;
+    return now.monotonic;
+}
+
+void live_bus_run(LiveBus *bus, Moment now)
+{
+    bus->publisher->world->wake_bus(bus->scheduler.exchange.line.context,
+                                    scheduler_run(&bus->scheduler, enter(bus, now)));
+}
+
+void live_bus_link_up(LiveBus *bus, Moment now)
+{
+    bus->connections++;
+    bus->faulty = false;
+    scheduler_link_up(&bus->scheduler, enter(bus, now));
+    live_bus_run(bus, now);
+}
+
+void live_bus_link_down(LiveBus *bus, const char *reason, bool lasting, Moment now)
+{
+    bus->faulty = lasting;
+    if (lasting && !bus->publisher->world->quiet)
+        log_fault(&bus->fault, "bus %s: %s", bus->scheduler.config->name, reason);
+    scheduler_link_down(&bus->scheduler, reason, lasting, enter(bus, now));
+    live_bus_run(bus, now);
+}
+
+bool live_bus_receive(LiveBus *bus, const uint8_t *bytes, size_t size, Moment now)
+{
+    uint64_t valid_before = bus->scheduler.stats.valid_frames;
+    exchange_receive(&bus->scheduler.exchange, bytes, size, enter(bus, now));
+    bool valid = bus->scheduler.stats.valid_frames != valid_before;
+    // Not when the link opens: one that closes again at once is still the same fault.
+    if (valid && bus->fault.message_hash)
+        log_cleared(&bus->fault, "bus %s: %s works again", bus->scheduler.config->name,
+                    bus->scheduler.config->link.label);
+    live_bus_run(bus, now);
+    return valid;
+}
+
+LiveBus *live_bus_open(Config *config, const BusConfig *settings, Publisher *publisher)
+{
+    World *world = publisher->world;
+    LiveBus *bus = xcalloc(1, sizeof *bus);
+    bus->config = config_hold(config);
+    bus->publisher = publisher;
+    scheduler_init(&bus->scheduler, settings,
+                   world->open_line(world->context, bus, &settings->link), &live_device_observer,
+                   world->now.monotonic);
+    bus->devices = xcalloc(settings->device_count, sizeof *bus->devices);
+    for (size_t i = 0; i < settings->device_count; i++)
+        live_device_init(&bus->devices[i], bus, &bus->scheduler.devices[i], publisher);
+    return bus;
+}
+
+void live_bus_stop(LiveBus *bus, const char *reason)
+{
+    World *world = bus->publisher->world;
+    world->close_line(bus->scheduler.exchange.line.context);
+    scheduler_stop(&bus->scheduler, reason, world->now.monotonic);
+    publisher_flush(bus->publisher, false);
+}
+
+void live_bus_free(LiveBus *bus)
+{
+    for (size_t i = 0; i < bus->scheduler.config->device_count; i++)
+        live_device_release(&bus->devices[i]);
+    scheduler_release(&bus->scheduler);
+    config_release(bus->config);
+    free(bus->devices);
+    free(bus);
+}
+
+bool live_bus_submit(LiveBus *bus, Job *job, Moment now)
+{
+    if (!scheduler_submit(&bus->scheduler, job))
+        return false;
+    live_bus_run(bus, now);
+    return true;
+}
+
+bool live_bus_await_store(LiveBus *bus)
+{
+    bus->awaited_batch = publisher_flush(bus->publisher, true);
+    return bus->awaited_batch != 0;
+}
+
+void live_bus_stored(LiveBus *bus, uint64_t batch, Moment now)
+{
+    if (!bus->awaited_batch || batch < bus->awaited_batch)
+        return;
+    bus->awaited_batch = 0;
+    scheduler_resume(&bus->scheduler);
+    live_bus_run(bus, now);
+}

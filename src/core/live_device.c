@@ -1,0 +1,202 @@
+#include "core/live_device.h"
+
+#include <string.h>
+
+#include "contract/payload.h"
+#include "core/live_bus.h"
+#include "state/memo.h"
+
+static int64_t queue(LiveDevice *live, MessageKind kind, const char *leaf, const Buffer *payload)
+{
+    return publisher_queue(live->publisher, kind, live->state.config->name, leaf, payload);
+}
+
+static void on_event(State *state, const Event *event)
+{
+    LiveDevice *live = (LiveDevice *)state;
+    Buffer *payload = publisher_blank_payload(live->publisher);
+    payload_event(state, event, payload);
+    queue(live, MESSAGE_EVENT, "event", payload);
+    // A fault of the link has been logged once, for all of its devices.
+    bool offline = strcmp(event->type, "offline") == 0 && !live->bus->faulty,
+         online = strcmp(event->type, "online") == 0;
+    if ((offline || online) && !live->publisher->world->quiet &&
+        log_allowed(&live->publisher->presence_log, "devices going offline and online"))
+        log_line(online ? LEVEL_INFO : LEVEL_WARNING, "device %s is %s%s", state->config->name,
+                 online ? "online again" : "offline: ", online ? "" : event->reason);
+}
+
+static void on_values(State *state)
+{
+    LiveDevice *live = (LiveDevice *)state;
+    buffer_clear(&live->last_state);
+    payload_state(state, &live->last_state);
+    live->state_id = queue(live, MESSAGE_STATE, "state", &live->last_state);
+}
+
+static void on_status(State *state)
+{
+    LiveDevice *live = (LiveDevice *)state;
+    Buffer *payload = publisher_blank_payload(live->publisher);
+    payload_status(state, payload);
+    live->status_id = queue(live, MESSAGE_RETAINED, "status", payload);
+}
+
+static void on_memo_changed(State *state)
+{
+    publisher_save(((LiveDevice *)state)->publisher, state);
+}
+
+static State *state_of(Device *device)
+{
+    return &((LiveDevice *)device->owner)->state;
+}
+
+static Moment now_of(Device *device)
+{
+    return ((LiveDevice *)device->owner)->publisher->world->now;
+}
+
+static void on_heard(Device *device)
+{
+    state_heard(state_of(device), now_of(device));
+}
+
+static void on_lost(Device *device, const char *reason)
+{
+    state_lost(state_of(device), reason, true, now_of(device));
+}
+
+static void on_reading(Device *device, size_t point, const Reading *reading)
+{
+    state_read(state_of(device), point, reading);
+}
+
+static void on_polled(Device *device)
+{
+    state_settle(state_of(device));
+}
+
+static void on_reshaped(Device *device)
+{
+    state_of(device)->changed = true;
+    live_device_queue_info(device->owner);
+}
+
+static bool on_doubts(Device *device, size_t point, uint64_t count)
+{
+    return counter_doubts(&state_of(device)->values[point].memory->counter, &device->points[point],
+                          count);
+}
+
+// The value is stored before the write, so that a crash cannot make it look like counted parts.
+static bool on_counter_setting(Device *device, size_t point, CounterSetting step, uint64_t count)
+{
+    LiveDevice *live = device->owner;
+    Counter *counter = &live->state.values[point].memory->counter;
+    if (step == COUNTER_SET_SENT) {
+        counter->written = true;
+        counter->written_count = count;
+    } else if (step == COUNTER_NOT_SET && !counter->planned) { // sent, and refused
+        counter->written = false;
+    }
+    counter->planned = step == COUNTER_WILL_BE_SET;
+    counter->planned_count = count;
+    on_memo_changed(&live->state);
+    return counter->planned && live_bus_await_store(live->bus);
+}
+
+const Observer live_device_observer = {on_heard,    on_lost,   on_reading,        on_polled,
+                                       on_reshaped, on_doubts, on_counter_setting};
+
+static void restore(LiveDevice *live, const DeviceConfig *config, const Point *points,
+                    const StateSink *sink)
+{
+    char *memo = table_remove(&live->publisher->memos, config->name);
+    state_init(&live->state, config, points, sink);
+    if (memo)
+        memo_restore(&live->state, memo, live->publisher->world->now);
+    free(memo);
+}
+
+void live_device_init(LiveDevice *live, LiveBus *bus, Device *device, Publisher *publisher)
+{
+    static const StateSink sink = {on_event, on_values, on_status, on_memo_changed};
+    *live = (LiveDevice){.device = device, .bus = bus, .publisher = publisher};
+    device->owner = live;
+    restore(live, device->config, device->points, &sink);
+}
+
+static void park(LiveDevice *live, void (*write)(const State *, Buffer *))
+{
+    Buffer memo = {0};
+    write(&live->state, &memo);
+    table_put(&live->publisher->memos, live->state.config->name, memo.data);
+}
+
+void live_device_park(LiveDevice *live)
+{
+    park(live, memo_write);
+}
+
+void live_device_release(LiveDevice *live)
+{
+    state_release(&live->state);
+    buffer_free(&live->last_state);
+}
+
+static void ignore(State *state)
+{
+    (void)state;
+}
+
+void live_device_retire(Publisher *publisher, const char *name)
+{
+    // Restored as a device with no points, it clears its open alarms and keeps its numbers.
+    static const Profile no_points = {0};
+    static const StateSink events_only = {on_event, ignore, ignore, ignore};
+    const DeviceConfig config = {.name = name, .profile = &no_points};
+    LiveDevice live = {.publisher = publisher};
+    restore(&live, &config, NULL, &events_only);
+    park(&live, memo_write_retired);
+    publisher_save_parked(publisher, name);
+    publisher_clear_retained(publisher, name);
+    live_device_release(&live);
+}
+
+void live_device_complete_totals(const LiveDevice *live, Job *job)
+{
+    for (size_t i = 0; i < job->item_count; i++) {
+        JobItem *item = &job->items[i];
+        if (live->state.points[item->point].flags & POINT_TOTAL && item->result.kind != VALUE_NULL)
+            value_keep(&item->result, &live->state.values[item->point].value);
+    }
+}
+
+static const Buffer *info_of(LiveDevice *live)
+{
+    Buffer *payload = publisher_blank_payload(live->publisher);
+    payload_info(&live->state, payload);
+    return payload;
+}
+
+Message *live_device_make_info(LiveDevice *live)
+{
+    const Buffer *payload = info_of(live);
+    return message_new(MESSAGE_ANNOUNCEMENT,
+                       publisher_topic(live->publisher, live->state.config->name, "info"),
+                       payload->data, payload->length);
+}
+
+void live_device_queue_info(LiveDevice *live)
+{
+    queue(live, MESSAGE_RETAINED, "info", info_of(live));
+}
+
+void live_device_repeat_retained(LiveDevice *live, int64_t settled_through)
+{
+    if (live->state.presence != PRESENCE_UNKNOWN && live->status_id <= settled_through)
+        on_status(&live->state);
+    if (live->last_state.length && live->state_id <= settled_through)
+        live->state_id = queue(live, MESSAGE_STATE, "state", &live->last_state);
+}

@@ -1,0 +1,213 @@
+#include "core/plant.h"
+
+#include <string.h>
+
+#include "state/memo.h"
+
+// A device whose bus is restarted stays as it was until something says otherwise.
+typedef struct {
+    Presence presence;
+    Micros since;
+    char reason[];
+} Standing;
+
+void plant_init(Plant *plant, World world, const char *prefix, Table memos, int64_t last_id)
+{
+    *plant = (Plant){.world = world};
+    publisher_init(&plant->publisher, &plant->world, prefix, memos, last_id);
+}
+
+static void note_standing(Table *standings, const State *state)
+{
+    const char *reason = state->offline_reason ? state->offline_reason : "";
+    Standing *standing = xcalloc(1, sizeof *standing + strlen(reason) + 1);
+    *standing = (Standing){.presence = state->presence, .since = state->status_at};
+    memcpy(standing->reason, reason, strlen(reason) + 1);
+    table_put(standings, state->config->name, standing);
+}
+
+static void close_for_reload(LiveBus *bus, Table *standings)
+{
+    live_bus_stop(bus, "the configuration of its bus was reloaded");
+    for (size_t i = 0; i < bus->scheduler.config->device_count; i++) {
+        note_standing(standings, &bus->devices[i].state);
+        live_device_park(&bus->devices[i]);
+    }
+    live_bus_free(bus);
+}
+
+static void resume_standing(LiveDevice *live, const Standing *standing, Moment now)
+{
+    State *state = &live->state;
+    if (standing && standing->presence != PRESENCE_UNKNOWN) {
+        state->presence = standing->presence;
+        state->status_at = standing->since;
+        state->offline_reason =
+            standing->presence == PRESENCE_OFFLINE ? xstrdup(standing->reason) : NULL;
+    } else if (live->device->poll.due == NEVER) {
+        // No poll will settle it, and the broker may still hold "online" from our last run.
+        state_lost(state, "no report yet", false, now);
+    }
+}
+
+static LiveBus *open_bus(Plant *plant, Config *config, const BusConfig *settings,
+                         const Table *standings)
+{
+    LiveBus *bus = live_bus_open(config, settings, &plant->publisher);
+    for (size_t i = 0; i < settings->device_count; i++) {
+        if (plant->buses) // a reload
+            live_device_queue_info(&bus->devices[i]);
+        resume_standing(&bus->devices[i], table_get(standings, settings->devices[i].name),
+                        plant->world.now);
+    }
+    return bus;
+}
+
+static void adopt_buses(Plant *plant, LiveBus **buses, size_t count)
+{
+    table_free(&plant->device_by_name, NULL);
+    free(plant->buses);
+    free(plant->devices);
+    plant->buses = buses;
+    plant->bus_count = count;
+    plant->devices = NULL;
+    plant->device_count = 0;
+    for (size_t bus = 0; bus < count; bus++) {
+        for (size_t i = 0; i < buses[bus]->scheduler.config->device_count; i++) {
+            LiveDevice *live = &buses[bus]->devices[i];
+            plant->devices = xgrow(plant->devices, plant->device_count, sizeof(LiveDevice *));
+            plant->devices[plant->device_count++] = live;
+            table_put(&plant->device_by_name, live->state.config->name, live);
+        }
+    }
+}
+
+typedef struct {
+    char **names;
+    size_t count;
+} Names;
+
+static void note_if_not_retired(void *context, const char *name, void *memo)
+{
+    Names *names = context;
+    if (memo_is_retired(memo))
+        return;
+    names->names = xgrow(names->names, names->count, sizeof(char *));
+    names->names[names->count++] = xstrdup(name);
+}
+
+// Every memo that no live device has taken is of a device that is gone.
+static void retire_leftovers(Plant *plant)
+{
+    Names gone = {0};
+    table_each(&plant->publisher.memos, note_if_not_retired, &gone);
+    for (size_t i = 0; i < gone.count; i++) {
+        live_device_retire(&plant->publisher, gone.names[i]);
+        free(gone.names[i]);
+    }
+    free(gone.names);
+}
+
+static void change_prefix(Plant *plant, const char *prefix)
+{
+    Publisher *publisher = &plant->publisher;
+    if (strcmp(prefix, publisher->prefix) == 0)
+        return;
+    for (size_t i = 0; i < plant->device_count; i++) {
+        LiveDevice *live = plant->devices[i];
+        publisher_clear_retained(publisher, live->state.config->name);
+        live->status_id = live->state_id = 0; // so that the next connection repeats them
+    }
+    free(publisher->prefix);
+    publisher->prefix = xstrdup(prefix);
+}
+
+size_t plant_apply(Plant *plant, Config *config, Moment now)
+{
+    LiveBus **buses = xcalloc(config->bus_count, sizeof(LiveBus *));
+    Table wanted = {0}, standings = {0};
+    size_t started = 0;
+    plant->world.now = now;
+    change_prefix(plant, config->mqtt.prefix);
+    for (size_t i = 0; i < config->bus_count; i++)
+        table_put(&wanted, config->buses[i].name, (void *)&config->buses[i]);
+    // Closing comes first, as a changed bus wants its port back.
+    for (size_t i = 0; i < plant->bus_count; i++) {
+        const BusConfig *old = plant->buses[i]->scheduler.config;
+        const BusConfig *settings = table_get(&wanted, old->name);
+        if (settings && settings->fingerprint == old->fingerprint)
+            buses[settings - config->buses] = plant->buses[i];
+        else
+            close_for_reload(plant->buses[i], &standings);
+    }
+    for (size_t i = 0; i < config->bus_count; i++) {
+        started += !buses[i];
+        if (!buses[i])
+            buses[i] = open_bus(plant, config, &config->buses[i], &standings);
+    }
+    adopt_buses(plant, buses, config->bus_count);
+    retire_leftovers(plant);
+    table_free(&wanted, NULL);
+    table_free(&standings, free);
+    return started;
+}
+
+LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Moment now)
+{
+    LiveBus **buses = xcalloc(1, sizeof(LiveBus *));
+    plant->world.now = now;
+    buses[0] = live_bus_open(config, bus, &plant->publisher);
+    adopt_buses(plant, buses, 1);
+    return buses[0];
+}
+
+void plant_stop(Plant *plant, const char *reason, Moment now)
+{
+    plant->world.now = now;
+    for (size_t i = 0; i < plant->bus_count; i++) {
+        live_bus_stop(plant->buses[i], reason);
+        live_bus_free(plant->buses[i]);
+    }
+    adopt_buses(plant, NULL, 0);
+}
+
+void plant_release(Plant *plant)
+{
+    publisher_release(&plant->publisher);
+    commands_release(&plant->commands);
+}
+
+void plant_flush(Plant *plant, Moment now)
+{
+    plant->world.now = now;
+    publisher_flush(&plant->publisher, false);
+}
+
+void plant_stored(Plant *plant, uint64_t batch, Moment now)
+{
+    for (size_t i = 0; i < plant->bus_count; i++)
+        live_bus_stored(plant->buses[i], batch, now);
+}
+
+void plant_save_all(Plant *plant, Moment now)
+{
+    plant->world.now = now;
+    publisher_save_all_parked(&plant->publisher);
+    for (size_t i = 0; i < plant->device_count; i++)
+        publisher_save(&plant->publisher, &plant->devices[i]->state);
+}
+
+Message *plant_announce(Plant *plant, size_t device, int64_t settled_through, Moment now)
+{
+    plant->world.now = now;
+    live_device_repeat_retained(plant->devices[device], settled_through);
+    return live_device_make_info(plant->devices[device]);
+}
+
+size_t plant_count_online(const Plant *plant)
+{
+    size_t online = 0;
+    for (size_t i = 0; i < plant->device_count; i++)
+        online += plant->devices[i]->state.presence == PRESENCE_ONLINE;
+    return online;
+}
