@@ -26,6 +26,8 @@ typedef struct {
     bool (*doubts)(Device *device, size_t point, uint64_t count);
     // For COUNTER_WILL_BE_SET, true asks the bus to wait for scheduler_resume.
     bool (*counter_setting)(Device *device, size_t point, CounterSetting step, uint64_t count);
+    // Whether a total waits for more readings.
+    bool (*unsettled)(Device *device);
 } Observer;
 
 // Where a device is in its polls; see poll.h.

@@ -58,8 +58,12 @@ static void advance(Device *device, Micros now)
 {
     Poll *poll = &device->poll;
     poll->attempt = 0;
-    if (++poll->cursor == poll->read_count)
-        end_round(device, device->config->poll ? poll->grid : now, now);
+    if (++poll->cursor < poll->read_count)
+        return;
+    Micros due = device->config->poll ? poll->grid : now;
+    if (due > now + SECOND && device->observer->unsettled(device))
+        due = now + SECOND;
+    end_round(device, due, now);
 }
 
 static bool split_read(Device *device)

@@ -162,12 +162,6 @@ static void read_meaning(Reader *reader, const PointEntry *entry, Point *point)
         point->invalid = raw_bits(reader, invalid, "invalid", point);
         point->flags |= POINT_HAS_INVALID;
     }
-    if (read_bool(reader, holder(entry, "counter"), "counter", false)) {
-        point->flags |= POINT_COUNTER;
-        if (!point_is_number(point))
-            reader_fail(reader, entry->key, "a counter must be a number, and %.80s is of type %s",
-                        point->name, point_type_name(point));
-    }
 }
 
 void read_modbus_point(Reader *reader, const PointEntry *entry, bool write_multiple, Point *point)
@@ -175,7 +169,7 @@ void read_modbus_point(Reader *reader, const PointEntry *entry, bool write_multi
     static const char *const for_registers[] = {"type", "order", "length", "bit"};
     unsigned address = 0;
     const Area *area = read_location(reader, entry, &address);
-    point->flags = POINT_POLLED;
+    point->flags = POINT_POLLED | POINT_USER;
     if (area->flags == BLOCK_REGISTERS) {
         read_register_type(reader, entry, point);
     } else {

@@ -1,6 +1,8 @@
 // The options that any point takes.
+#include <inttypes.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "config/reader.h"
 
 static const Node *option(const PointEntry *entry, const char *key)
@@ -92,6 +94,52 @@ static void read_alarm(Reader *reader, const Node *node, Point *point)
     point->alarm = rule;
 }
 
+static void read_counter_limits(Reader *reader, const Node *node, Point *point)
+{
+    static const char *const keys[] = {"wrap", "max_rate", NULL};
+    if (!read_map(reader, node, "counter", keys))
+        return;
+    const Node *wrap = member(node, "wrap"), *rate = member(node, "max_rate");
+    uint64_t unit = point_count_unit(point), limit = point_count_limit(point);
+    uint64_t most = limit ? limit + (limit < UINT64_MAX) : UINT64_MAX / unit;
+    if (wrap && (!parse_unsigned(as_text(reader, wrap, "wrap"), &point->wrap) || point->wrap < 2 ||
+                 point->wrap > most))
+        reader_fail(reader, wrap,
+                    "\"wrap\" is the raw count at which %.80s starts again from 0: a whole number "
+                    "from 2 to %" PRIu64,
+                    point->name, most);
+    point->wrap *= unit;
+    if (!rate)
+        return;
+    Value most_a_second = as_number(reader, rate, "max_rate");
+    if (reader->failed)
+        return;
+    point->max_rate = value_to_double(&most_a_second) * (double)unit /
+                      (point->scale.digits ? decimal_to_double(point->scale) : 1);
+    if (!(point->max_rate > 0))
+        reader_fail(reader, rate, "\"max_rate\" must be above 0");
+}
+
+// Comes before the scale is read, which must suit a counter.
+static void read_counter_flag(Reader *reader, const PointEntry *entry, Point *point)
+{
+    const Node *node = option(entry, "counter");
+    if (!node)
+        return;
+    bool built_in = !(point->flags & POINT_USER);
+    bool was_counter = point->flags & POINT_COUNTER;
+    point->flags &= ~(unsigned)POINT_COUNTER;
+    if (node->kind == NODE_TEXT && !read_bool(reader, holder(entry, "counter"), "counter", false))
+        return;
+    point->flags |= POINT_COUNTER;
+    if (!point_is_number(point))
+        reader_fail(reader, entry->key, "a counter must be a number, and %.80s is of type %s",
+                    point->name, point_type_name(point));
+    else if (point->flags & POINT_TOTAL || (built_in && !was_counter))
+        reader_fail(reader, node, "%.80s does not count anything, so it takes no \"counter\"",
+                    point->name);
+}
+
 static bool has_off_and_on(const Label *labels)
 {
     return labels && labels[0].name && labels[1].name && labels[0].code == 0 &&
@@ -118,7 +166,10 @@ void read_point_options(Reader *reader, const PointEntry *entry, Point *point)
                 reader, option(entry, "invert"),
                 "\"invert\" is for points that are on or off; for a number, use \"scale: -1\"");
     }
+    read_counter_flag(reader, entry, point);
     read_scaling(reader, entry, point);
+    if (option(entry, "counter") && option(entry, "counter")->kind != NODE_TEXT)
+        read_counter_limits(reader, option(entry, "counter"), point);
     read_alarm(reader, option(entry, "alarm"), point);
 }
 

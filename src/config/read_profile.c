@@ -10,7 +10,8 @@
 
 enum { MAX_MAP_FILES = 1000, MAX_DISTINCT_POINTS = 200000 };
 
-#define COMMON_KEYS "name", "unit", "scale", "offset", "deadband", "invert", "enabled", "alarm"
+#define COMMON_KEYS \
+    "name", "unit", "scale", "offset", "deadband", "invert", "enabled", "alarm", "counter"
 
 typedef struct {
     Reader *reader;
@@ -86,9 +87,9 @@ static void gather_entries(Draft *draft, const Node *map, const Node *own)
 static void check_keys(Draft *draft, const PointEntry *entry, bool modbus)
 {
     static const char *const built_in[] = {COMMON_KEYS, "shunt", NULL};
-    static const char *const user[] = {COMMON_KEYS, "holding", "input",    "coil",    "discrete",
-                                       "ref",       "type",    "length",   "order",   "bit",
-                                       "enum",      "invalid", "writable", "counter", NULL};
+    static const char *const user[] = {COMMON_KEYS, "holding", "input",    "coil",  "discrete",
+                                       "ref",       "type",    "length",   "order", "bit",
+                                       "enum",      "invalid", "writable", NULL};
     for (size_t i = 0; i < COUNT_OF(entry->nodes); i++)
         read_map(draft->reader, entry->nodes[i], "a point", modbus ? user : built_in);
 }

@@ -11,12 +11,25 @@ static int64_t queue(LiveDevice *live, MessageKind kind, const char *leaf, const
     return publisher_queue(live->publisher, kind, live->state.config->name, leaf, payload);
 }
 
+static void log_jump(LiveDevice *live, const Event *event)
+{
+    char scratch[2][NUMBER_TEXT_SIZE];
+    if (log_allowed(&live->publisher->jump_log, "counters that jump"))
+        log_line(LEVEL_WARNING,
+                 "device %s: %s jumped from %s to %s, which is faster than its max_rate or no true "
+                 "count; the jump is not counted",
+                 live->state.config->name, event->point, value_format(event->previous, scratch[0]),
+                 value_format(event->value, scratch[1]));
+}
+
 static void on_event(State *state, const Event *event)
 {
     LiveDevice *live = (LiveDevice *)state;
     Buffer *payload = publisher_blank_payload(live->publisher);
     payload_event(state, event, payload);
     queue(live, MESSAGE_EVENT, "event", payload);
+    if (strcmp(event->type, "counter_jump") == 0)
+        log_jump(live, event);
     // A fault of the link has been logged once, for all of its devices.
     bool offline = strcmp(event->type, "offline") == 0 && !live->bus->faulty,
          online = strcmp(event->type, "online") == 0;
@@ -85,8 +98,13 @@ static void on_reshaped(Device *device)
 
 static bool on_doubts(Device *device, size_t point, uint64_t count)
 {
-    return counter_doubts(&state_of(device)->values[point].memory->counter, &device->points[point],
-                          count);
+    return counter_surprised(&state_of(device)->values[point].memory->counter,
+                             &device->points[point], count);
+}
+
+static bool on_unsettled(Device *device)
+{
+    return state_unsettled(state_of(device));
 }
 
 // The value is stored before the write, so that a crash cannot make it look like counted parts.
@@ -94,20 +112,18 @@ static bool on_counter_setting(Device *device, size_t point, CounterSetting step
 {
     LiveDevice *live = device->owner;
     Counter *counter = &live->state.values[point].memory->counter;
-    if (step == COUNTER_SET_SENT) {
-        counter->written = true;
-        counter->written_count = count;
-    } else if (step == COUNTER_NOT_SET && !counter->planned) { // sent, and refused
-        counter->written = false;
-    }
+    if (step == COUNTER_SET_SENT)
+        counter_expect(counter, count);
+    else if (step == COUNTER_NOT_SET && !counter->planned) // sent, and refused
+        counter_expect_no_more(counter);
     counter->planned = step == COUNTER_WILL_BE_SET;
     counter->planned_count = count;
     on_memo_changed(&live->state);
     return counter->planned && live_bus_await_store(live->bus);
 }
 
-const Observer live_device_observer = {on_heard,    on_lost,   on_reading,        on_polled,
-                                       on_reshaped, on_doubts, on_counter_setting};
+const Observer live_device_observer = {on_heard,    on_lost,   on_reading,         on_polled,
+                                       on_reshaped, on_doubts, on_counter_setting, on_unsettled};
 
 static void restore(LiveDevice *live, const DeviceConfig *config, const Point *points,
                     const StateSink *sink)

@@ -15,7 +15,7 @@ typedef struct {
     State *unsaved;
     bool flush_planned;
     Micros flushed_at;
-    LogLimit presence_log;
+    LogLimit presence_log, jump_log;
     Buffer topic, payload;
 } Publisher;
 

@@ -73,8 +73,20 @@ uint64_t point_mask(const Point *point)
     return point->size >= 8 ? UINT64_MAX : (UINT64_C(1) << 8 * point->size) - 1;
 }
 
+uint64_t point_count_unit(const Point *point)
+{
+    return point->type == TYPE_FLOAT ? 1000000 : 1;
+}
+
+uint64_t point_plain_rise(const Point *point)
+{
+    return point->type == TYPE_FLOAT ? 100 * point_count_unit(point) : 1000;
+}
+
 uint64_t point_count_limit(const Point *point)
 {
+    if (point->wrap)
+        return point->wrap - 1;
     if (point->type == TYPE_BCD)
         return point->size == 2 ? 9999 : 99999999;
     return point->type == TYPE_FLOAT ? 0 : point_mask(point);

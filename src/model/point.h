@@ -33,6 +33,8 @@ enum {
     POINT_CARD = 1 << 13,
     POINT_LEARNT = 1 << 14, // the device says what it is; see Model.learn
     POINT_ABSENT = 1 << 15, // a learnt point that the device has not shown
+    POINT_STEADY = 1 << 16, // a counter of pulses, which falls only when it is reset or set
+    POINT_USER = 1 << 17,   // the configuration describes it, not a model
 };
 
 // A list of these ends with a NULL name. A write uses the first code that has the name.
@@ -66,6 +68,8 @@ typedef struct {
     uint32_t min, max; // raw, with POINT_RANGED
     uint64_t invalid;  // raw bits, with POINT_HAS_INVALID
     const Label *labels;
+    uint64_t wrap;   // of a counter, in raw steps, if not at the end of its type
+    double max_rate; // raw steps a second, or 0
     double deadband;
     const AlarmRule *alarm;
 } Point;
@@ -94,6 +98,10 @@ void point_decode(const Point *point, const uint8_t *field, size_t available, Re
 Value point_scaled(const Point *point, Decimal raw);
 // The value of a counter or its total, from raw steps.
 Value point_count_value(const Point *point, uint64_t count);
+// Raw steps in a count of one: a counter that is a float counts in millionths.
+uint64_t point_count_unit(const Point *point);
+// A rise that surprises on no counter.
+uint64_t point_plain_rise(const Point *point);
 // The largest count before it wraps to 0, or 0 if it does not wrap.
 uint64_t point_count_limit(const Point *point);
 // How far a counter has to count from one reading to another; UINT64_MAX if it never gets there.

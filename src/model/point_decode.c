@@ -7,8 +7,7 @@
 #include "base/bytes.h"
 #include "model/point.h"
 
-// A counter that is a float counts in millionths.
-enum { FLOAT_COUNT_PLACES = 6 };
+enum { FLOAT_COUNT_PLACES = 6 }; // of point_count_unit
 
 static double round_to_digits(double number, int digits)
 {
@@ -75,7 +74,7 @@ static Value decode_float(const Point *point, uint64_t bits, Reading *reading)
         memcpy(&number, &bits, sizeof number);
     }
     if (point->flags & POINT_COUNTER && isfinite(number)) {
-        double steps = round(number * pow(10, FLOAT_COUNT_PLACES));
+        double steps = round(number * (double)point_count_unit(point));
         if (steps < 0 || steps >= 0x1p64)
             return value_null("out of range for a counter");
         reading->count = (uint64_t)steps;

@@ -26,6 +26,7 @@ static double unscaled(const Point *point, const Value *value)
 static void raw_range(const Point *point, Value *low, Value *high)
 {
     uint64_t top = point->type == TYPE_SIGNED ? point_mask(point) / 2 : point_count_limit(point);
+    top = MIN(top, point_count_limit(point));
     *low = value_decimal(point->type == TYPE_SIGNED ? decimal_make(true, top + 1, 0)
                                                     : decimal_of(point->min, 0));
     *high = value_decimal(decimal_make(false, point->flags & POINT_RANGED ? point->max : top, 0));

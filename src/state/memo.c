@@ -3,35 +3,13 @@
 #include <string.h>
 
 #include "base/json.h"
-#include "base/json_parse.h"
-#include "base/text.h"
-
-// Names the counter in the field, so that a new address or register is not taken for a jump.
-static uint64_t counter_source(const State *state, const Point *point)
-{
-    const Station *station = &state->config->station;
-    Buffer text = {0};
-    buffer_printf(&text, "%u %u %u %u %u %u %d %d", station->address, station->via_address,
-                  point->read.block.command, point->read.block.index, point->read.offset,
-                  point->size, !!(point->flags & POINT_SWAP_BYTES),
-                  !!(point->flags & POINT_SWAP_WORDS));
-    uint64_t hash = hash_text(HASH_START, text.data) >> 32;
-    buffer_free(&text);
-    return hash;
-}
+#include "state/memo_counter.h"
 
 static void write_memory(const State *state, const Point *point, const Memory *memory, Buffer *out)
 {
-    const Counter *counter = &memory->counter;
     json_begin(out, point->key);
-    if (counter->started) {
-        json_count(out, "last", counter->last);
-        json_count(out, point->type == TYPE_FLOAT ? "total_millionths" : "total", counter->total);
-        json_count(out, "source", counter->rebase ? 0 : counter_source(state, point));
-        if (counter->written || counter->planned)
-            json_count(out, "expected",
-                       counter->written ? counter->written_count : counter->planned_count);
-    }
+    if (memory->counter.started)
+        memo_write_counter(state, point, memory, out);
     if (memory->card)
         json_count(out, "card", memory->card);
     if (memory->alarm.cause != ALARM_NONE) {
@@ -83,19 +61,6 @@ bool memo_is_retired(const char *memo)
     return strncmp(memo, RETIRED_MARK, strlen(RETIRED_MARK)) == 0;
 }
 
-static void restore_counter(const State *state, const Point *point, const cJSON *saved,
-                            Counter *counter)
-{
-    const char *total = point->type == TYPE_FLOAT ? "total_millionths" : "total";
-    counter->started = json_member(saved, total) != NULL;
-    counter->total = json_member_count(saved, total);
-    counter->last = json_member_count(saved, "last");
-    counter->rebase = json_member_count(saved, "source") != counter_source(state, point);
-    // Whether the write left before we stopped, only the next reading can tell.
-    counter->written = json_member(saved, "expected") != NULL;
-    counter->written_count = json_member_count(saved, "expected");
-}
-
 static void restore_alarm(State *state, const Point *point, Memory *memory, const cJSON *saved,
                           Moment now)
 {
@@ -136,7 +101,7 @@ static void restore_point(State *state, cJSON *saved, Moment now)
         return;
     }
     memory->card = json_member_count(saved, "card");
-    restore_counter(state, point, saved, &memory->counter);
+    memo_restore_counter(state, point, saved, memory);
 }
 
 void memo_restore(State *state, const char *memo, Moment now)

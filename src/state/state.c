@@ -117,24 +117,55 @@ static void store_value(State *state, const Point *point, PointState *known, con
     value_keep(&known->value, value);
 }
 
-static void count(State *state, size_t index, Counter *counter, const Reading *reading)
+static void announce(State *state, const Point *point, const CounterNews *news)
 {
-    const Point *point = &state->points[index];
-    if (reading->value.kind != VALUE_NULL) {
-        Counter before = *counter;
-        if (counter_update(counter, point, reading->count)) {
-            Value previous = point_count_value(point, before.last);
-            emit_for_point(state, "counter_reset", point->name, &reading->value, &previous);
-        }
-        if (before.last != counter->last || !before.started || before.rebase || before.written)
-            state->sink->memo_changed(state);
+    static const char *const types[] = {[COUNTER_WAS_RESET] = "counter_reset",
+                                        [COUNTER_WAS_SET] = "counter_set",
+                                        [COUNTER_JUMPED] = "counter_jump"};
+    for (size_t i = 0; i < news->count; i++) {
+        Value value = point_count_value(point, news->items[i].value),
+              previous = point_count_value(point, news->items[i].previous);
+        emit_for_point(state, types[news->items[i].kind], point->name, &value, &previous);
     }
-    if (index + 1 < state->config->profile->point_count && point[1].flags & POINT_TOTAL) {
-        Reading total = {.value = reading->value.kind == VALUE_NULL
-                                      ? reading->value
-                                      : point_count_value(point + 1, counter->total)};
-        state_read(state, index + 1, &total);
+    if (news->changed)
+        state->sink->memo_changed(state);
+}
+
+const Point *state_total_point(const State *state, const Point *counter)
+{
+    bool last = counter + 1 == state->points + state->config->profile->point_count;
+    return !last && counter[1].flags & POINT_TOTAL ? counter + 1 : counter;
+}
+
+static Value total_value(const Point *total, const Memory *memory)
+{
+    Point shifted = *total;
+    if (memory->carried.digits && !decimal_add(total->offset, memory->carried, &shifted.offset))
+        shifted.offset = memory->carried;
+    return point_count_value(&shifted, memory->counter.total);
+}
+
+static void count(State *state, const Point *point, Memory *memory, const Reading *reading)
+{
+    const Point *total = state_total_point(state, point);
+    Value value = reading->value;
+    if (point->wrap && reading->count >= point->wrap)
+        value = value_null("the count is not below its \"wrap\"");
+    if (value.kind != VALUE_NULL) {
+        CounterNews news = counter_update(&memory->counter, point, reading->count, state->frame_at);
+        announce(state, point, &news);
+        value = total_value(total, memory);
     }
+    if (total != point)
+        state_read(state, (size_t)(total - state->points), &(Reading){.value = value});
+}
+
+bool state_unsettled(const State *state)
+{
+    for (size_t i = 0; i < state->config->profile->point_count; i++)
+        if (state->values[i].memory && counter_unsettled(&state->values[i].memory->counter))
+            return true;
+    return false;
 }
 
 void state_read(State *state, size_t index, const Reading *reading)
@@ -145,7 +176,7 @@ void state_read(State *state, size_t index, const Reading *reading)
     if (!memory)
         return;
     if (point->flags & POINT_COUNTER)
-        count(state, index, &memory->counter, reading);
+        count(state, point, memory, reading);
     if (point->flags & POINT_CARD && reading->value.kind != VALUE_NULL &&
         reading->count != memory->card) {
         memory->card = reading->count;

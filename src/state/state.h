@@ -27,6 +27,7 @@ typedef struct {
 // What a point must remember across a restart.
 typedef struct {
     Counter counter;
+    Decimal carried; // of the total, from before its steps were of another size
     Alarm alarm;
     uint64_t card;
 } Memory;
@@ -64,6 +65,10 @@ void state_heard(State *state, Moment now);
 // With no `announce`, the status changes and there is no event.
 void state_lost(State *state, const char *reason, bool announce, Moment now);
 void state_read(State *state, size_t index, const Reading *reading);
+// The point that shows a counter's total; the counter itself if that is switched off.
+const Point *state_total_point(const State *state, const Point *counter);
+// Whether any counter has a doubt that more readings would settle.
+bool state_unsettled(const State *state);
 // Publishes the values if they have changed or the heartbeat is due.
 void state_settle(State *state);
 // Ends an alarm with a `clear` event. `value` is NULL if the point is no longer watched.

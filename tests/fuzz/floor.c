@@ -60,10 +60,15 @@ static bool on_counter(Device *device, size_t point, CounterSetting step, uint64
     return step == COUNTER_WILL_BE_SET && on_doubts(device, point, count);
 }
 
+static bool on_unsettled(Device *device)
+{
+    return device->heard_at / SECOND % 2;
+}
+
 void floor_open(Scheduler *scheduler)
 {
     static const Observer observer = {on_device, on_lost,   on_reading, on_device,
-                                      on_device, on_doubts, on_counter};
+                                      on_device, on_doubts, on_counter, on_unsettled};
     static Config *config;
     Error error;
     config = config ? config : config_parse("floor.yaml", yaml, strlen(yaml), &error);

@@ -80,7 +80,8 @@ def test_the_example_subscriber_drops_repeats_and_notices_gaps(rig):
 def test_every_key_and_option_is_in_the_manual_and_the_schema():
     source = "".join(path.read_text() for path in (ROOT / "src/config").glob("*.c"))
     lists = re.findall(
-        r"(?:keys|built_in|user)\[\] = \{(.*?)\}|COMMON_KEYS (\".*)", source.replace(",\n", ",")
+        r"(?:keys|built_in|user)\[\] =\s+\{(.*?)\}|COMMON_KEYS\s+(\".*)",
+        source.replace(",\n", ",").replace("\\\n", ""),
     )
     keys = set(re.findall(r'"(\w+)"', str(lists)))
     assert len(keys) > 60

@@ -76,9 +76,15 @@ static void on_polled(Device *device)
     rig.last_poll[address] = rig.now;
 }
 
+static bool never(Device *device)
+{
+    (void)device;
+    return false;
+}
+
 static void begin(const char *bus_options, const char *devices)
 {
-    static const Observer observer = {on_heard, on_lost, on_reading, on_polled};
+    static const Observer observer = {on_heard, on_lost, on_reading, on_polled, .unsettled = never};
     char yaml[400];
     snprintf(yaml, sizeof yaml,
              "buses: [{serial: p, timeout: 200ms, %s devices: [{name: 'd{address}', model: "

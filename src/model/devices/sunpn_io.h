@@ -13,7 +13,7 @@ static const Label output_states[] = {{0, "off"}, {1, "on"}, {2, "blink"}, {0}};
 
 // clang-format off
 #define COUNTER(n) \
-    {"count" #n, .size = 4, .flags = POINT_POLLED | POINT_COUNTER, \
+    {"count" #n, .size = 4, .flags = POINT_POLLED | POINT_COUNTER | POINT_STEADY, \
      .read = {{SUNPN(IO_BOX, 'Q', 9, 32)}, ((n) - 1) * 4}, .write = {{SUNPN(IO_BOX, 'q', n, 4)}}}
 
 // 0 is closed, which users see as true.
