@@ -38,6 +38,12 @@ typedef struct {
     size_t witness; // the read last answered, or SIZE_MAX
     bool asking_witness, in_round, answered;
     bool dead, ever_answered;
+    bool silent;      // its last read went unanswered
+    bool spared;      // a read that was cut short has not been counted as an attempt
+    bool confirming;  // the read in hand has been answered once, and doubted
+    bool paced;       // `slowest` covers every read
+    Micros slowest;   // of its recent replies, beyond their time on the wire
+    Micros missed_at; // when the last unanswered read was sent
     unsigned attempt, misses;
     Micros due, grid, backoff;
     Micros ended_at; // of the last round: among equals, the one that has waited longest goes first
@@ -62,6 +68,8 @@ struct Device {
     LateReplies late;
     Micros heard_at;
     bool reported_lost;
+    bool silent;                       // its last request, of a poll or a job, went unanswered
+    Micros commanded_at;               // when a job last waited for it in vain
     uint64_t last_report, last_oddity; // hashes of images
 };
 

@@ -5,6 +5,8 @@
 // A counter goes on counting between its write and the read that checks it.
 enum { PULSES_WHILE_SETTING = 1000 };
 
+#define LONGEST_HOLD (500 * MILLISECOND)
+
 void job_add(Job *job, size_t point, const Value *wanted)
 {
     job->items = xgrow(job->items, job->item_count, sizeof *job->items);
@@ -66,6 +68,7 @@ static void go_to(Job *job, JobStep step)
 {
     job->step = step;
     job->attempt = 0;
+    job->confirming = false;
 }
 
 static void next_frame(Job *job)
@@ -112,11 +115,26 @@ static void expectation(const Job *job, size_t item, Reading *reading)
     point_decode(point_of(job, item), field, sizeof field, reading);
 }
 
-bool job_begin_frame(Job *job)
+bool job_goes_before(const Job *earlier, const Job *later)
+{
+    return earlier->device == later->device;
+}
+
+Micros job_ready_at(const Job *job)
+{
+    return job->held_until;
+}
+
+bool job_is_urgent(const Job *job)
+{
+    return job->step == STEP_WRITE;
+}
+
+void job_begin_frame(Job *job, Micros now)
 {
     if (!job->writes) {
         go_to(job, STEP_READ);
-        return false;
+        return;
     }
     const Point *point = lead(job);
     job->acknowledged = false;
@@ -125,22 +143,28 @@ bool job_begin_frame(Job *job)
     bool partial = point->size < point->write.block.size || point->flags & POINT_ONE_BIT;
     if (!point_is_readable(point) || !(partial || point->flags & (POINT_COUNTER | POINT_ABSENT))) {
         fill_frame(job);
-        return false;
+        return;
     }
     Reading wanted;
     expectation(job, job->cursor, &wanted);
     job->count_wanted = wanted.count;
     go_to(job, STEP_FETCH);
-    return tell_counter(job, COUNTER_WILL_BE_SET);
+    if (tell_counter(job, COUNTER_WILL_BE_SET))
+        job->held_until = now + LONGEST_HOLD;
+}
+
+Block job_next_block(const Job *job)
+{
+    const Point *point = lead(job);
+    if (job->step == STEP_WRITE || (job->step == STEP_BEGIN && job->writes))
+        return point->write.block;
+    return job->writes ? point_source(point)->block : point->read.block;
 }
 
 void job_next_request(const Job *job, Request *request)
 {
-    const Point *point = lead(job);
     request->write = job->step == STEP_WRITE;
-    request->block = request->write           ? point->write.block
-                     : job->step == STEP_READ ? point->read.block
-                                              : point_source(point)->block;
+    request->block = job_next_block(job);
     request->permanent = job->permanent;
     request->attempt = (uint8_t)job->attempt;
     request->size = job->size;

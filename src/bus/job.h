@@ -28,6 +28,8 @@ typedef struct Job {
     JobStep step;
     size_t cursor; // the first item of the frame in hand
     unsigned attempt;
+    Micros held_until; // it waits for scheduler_resume, at most until then
+    bool confirming;   // the read in hand has been answered once, and doubted
     bool sent, wrote, heard, acknowledged;
     uint64_t count_before, count_wanted;
     size_t size;
@@ -41,8 +43,14 @@ bool job_check_write(const DeviceConfig *device, const Point *point, const Value
                      Error *error);
 void job_release(Job *job);
 
-// For the scheduler. Beginning a frame returns true if the observer asked to wait.
-bool job_begin_frame(Job *job);
+// For the scheduler.
+// Whether `later`, which was submitted after `earlier`, has to wait for it.
+bool job_goes_before(const Job *earlier, const Job *later);
+Micros job_ready_at(const Job *job);
+// Whether it holds a fresh read that its write must follow at once.
+bool job_is_urgent(const Job *job);
+void job_begin_frame(Job *job, Micros now);
+Block job_next_block(const Job *job);
 void job_next_request(const Job *job, Request *request);
 void job_sent(Job *job);
 void job_answered(Job *job, const Block *block, const Incoming *frame);

@@ -2,9 +2,11 @@
 
 #include <stdio.h>
 
+#include "bus/late.h"
 #include "bus/poll.h"
 #include "bus/probes.h"
 #include "bus/reports.h"
+#include "bus/turn.h"
 
 static bool believes(void *context, const Incoming *frame)
 {
@@ -15,33 +17,7 @@ static bool believes(void *context, const Incoming *frame)
     return false;
 }
 
-Micros exchange_safe_from(const Device *device, const Block *block)
-{
-    const LateReplies *late = &device->late;
-    return late->count && late->block.command == block->command && !block_equal(&late->block, block)
-               ? late->until
-               : 0;
-}
-
-// An answer to a retry may be the late answer to the first try, with the retry's still to come.
-static void track_late_replies(Scheduler *scheduler, bool answered, Micros now)
-{
-    const Exchange *exchange = &scheduler->exchange;
-    LateReplies *late = &scheduler->asked->late;
-    if (!(exchange->request.station->driver->flags & DRIVER_ANONYMOUS))
-        return;
-    if (exchange->sent_at >= late->until)
-        late->count = 0;
-    if (!answered || (late->retry_pending && late->count))
-        late->until = MAX(exchange->sent_at + exchange->allowance, now) + exchange->allowance;
-    if (!answered) {
-        late->block = exchange->request.block;
-        late->count++;
-    }
-    late->retry_pending = !answered;
-}
-
-static void close_exchange(Scheduler *scheduler, Micros now)
+static void close_exchange(Scheduler *scheduler, bool answered, bool lost, Micros now)
 {
     Exchange *exchange = &scheduler->exchange;
     Micros cost = now - exchange->sent_at + scheduler->silence;
@@ -49,24 +25,40 @@ static void close_exchange(Scheduler *scheduler, Micros now)
     scheduler->stats.busy += cost;
     if (!scheduler->asker)
         scheduler->asked->poll.cost += cost;
+    turn_charge(scheduler, cost, lost, now);
+    late_note_outcome(scheduler->asked, exchange, answered, now);
 }
 
-static void take_silence(Scheduler *scheduler, const char *reason, Micros now)
+static void take_silence(Scheduler *scheduler, const char *reason, bool cut_short, Micros now)
 {
-    Exchange *exchange = &scheduler->exchange;
     Device *device = scheduler->asked;
+    Micros sent_at = scheduler->exchange.sent_at;
     bool probe = !scheduler->asker && device->poll.dead;
-    scheduler->confirming = false;
+    device->silent = true;
     scheduler->stats.timeouts++;
     snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s: %.60s",
              device->config->name, reason);
-    if (scheduler->asker)
+    if (scheduler->asker) {
+        device->commanded_at = now;
         job_unanswered(scheduler->asker, reason);
-    else
-        poll_unanswered(device, reason, now);
+    } else {
+        device->poll.missed_at = sent_at;
+        poll_unanswered(device, reason, cut_short, now);
+    }
     if (probe)
-        probes_charge(scheduler, now - exchange->sent_at, now);
+        probes_charge(scheduler, now - sent_at, now);
     probes_check_link(scheduler, now);
+}
+
+// Whether to read it a second time. Whatever that gives is taken.
+static bool doubts(Scheduler *scheduler, const Incoming *frame)
+{
+    const Request *request = &scheduler->exchange.request;
+    bool *confirming =
+        scheduler->asker ? &scheduler->asker->confirming : &scheduler->asked->poll.confirming;
+    *confirming = !*confirming && frame->answer == ANSWER_GOOD && !request->write &&
+                  device_doubts(scheduler->asked, &request->block, frame);
+    return *confirming;
 }
 
 static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
@@ -74,16 +66,17 @@ static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
     Exchange *exchange = &scheduler->exchange;
     Device *device = scheduler->asked;
     const Block *block = &exchange->request.block;
-    close_exchange(scheduler, now);
-    track_late_replies(scheduler, true, now);
+    close_exchange(scheduler, true, frame->answer == ANSWER_NO_ROUTE, now);
     scheduler->interrupted = false;
     if (frame->answer == ANSWER_NO_ROUTE) {
-        take_silence(scheduler, frame->refusal, now);
+        take_silence(scheduler, frame->refusal, false, now);
         return;
     }
-    scheduler->confirming = !scheduler->confirming && frame->answer == ANSWER_GOOD &&
-                            !exchange->request.write && device_doubts(device, block, frame);
-    if (scheduler->confirming)
+    device->silent = false;
+    if (!scheduler->asker)
+        poll_note_pace(
+            device, now - exchange->sent_at - (exchange->allowance - device->config->timeout), now);
+    if (doubts(scheduler, frame))
         return;
     if (device->poll.dead)
         probes_hasten(scheduler, now);
@@ -104,8 +97,8 @@ static void take_stray(Scheduler *scheduler, const Incoming *frame, const uint32
 {
     Device *device = reports_sender(scheduler, frame, node);
     scheduler->stats.stray_frames++;
-    if (device && device->late.count && device->late.block.command == frame->block.command)
-        device->late.count--;
+    if (device)
+        late_note_stray(device, frame->block.command);
 }
 
 static void take_frame(void *context, const Incoming *frame, const uint32_t *node, Micros now)
@@ -126,17 +119,18 @@ Listener outcome_listener(Scheduler *scheduler)
     return (Listener){scheduler, believes, take_frame};
 }
 
-void outcome_of_timeout(Scheduler *scheduler, Micros now)
+void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now)
 {
     Exchange *exchange = &scheduler->exchange;
     exchange_flush(exchange, now);
     if (!exchange->open)
         return;
-    close_exchange(scheduler, now);
-    track_late_replies(scheduler, false, now);
+    close_exchange(scheduler, false, !cut_short, now);
+    if (cut_short)
+        scheduler->cut_short_at = now;
     if (exchange->request.write)
         exchange->line.discard_unsent(exchange->line.context);
-    take_silence(scheduler, "timeout: no valid reply", now);
+    take_silence(scheduler, NO_VALID_REPLY, cut_short, now);
 }
 
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now)
@@ -145,11 +139,10 @@ void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now
     receiver_reset(&exchange->receiver);
     if (!exchange->open)
         return;
-    close_exchange(scheduler, now);
     // A gateway keeps its serial line, so the reply may yet come on the next connection.
-    track_late_replies(scheduler, false, now);
+    close_exchange(scheduler, false, false, now);
     // A read that met an idle socket's closing is repeated, once, at no cost to the device.
     if (exchange->request.write || (scheduler->interrupted && !scheduler->asked->reported_lost))
-        take_silence(scheduler, reason, now);
+        take_silence(scheduler, reason, false, now);
     scheduler->interrupted = true;
 }

@@ -3,8 +3,9 @@
 
 #include "bus/scheduler.h"
 
+#define NO_VALID_REPLY "timeout: no valid reply"
+
 Listener outcome_listener(Scheduler *scheduler);
-void outcome_of_timeout(Scheduler *scheduler, Micros now);
+// `cut_short`: before its deadline, because another device's poll is waiting.
+void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now);
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now);
-// The earliest moment at which this block's reply could not be mistaken for a late one.
-Micros exchange_safe_from(const Device *device, const Block *block);

@@ -4,6 +4,7 @@
 
 #define FIRST_BACKOFF SECOND
 #define LONGEST_BACKOFF (8 * SECOND)
+#define LEAST_PATIENCE (100 * MILLISECOND)
 enum { MISSES_UNTIL_DEAD = 2 };
 
 // When a read goes unanswered, another one tells a dead device from a register that is never
@@ -23,6 +24,33 @@ const Block *poll_next_read(const Device *device)
     return &device->poll.reads[next_index(&device->poll)];
 }
 
+Micros poll_patience(const Device *device)
+{
+    const Poll *poll = &device->poll;
+    const DeviceConfig *config = device->config;
+    Micros patience = MAX(2 * poll->slowest, LEAST_PATIENCE);
+    bool full_try_follows = poll->attempt < config->retries && !poll->asking_witness && !poll->dead;
+    return poll->paced && !config->timeout_given && full_try_follows && patience < config->timeout
+               ? patience
+               : NEVER;
+}
+
+bool poll_is_risky(const Device *device)
+{
+    const Poll *poll = &device->poll;
+    return poll->dead || !poll->ever_answered || (poll->silent && poll_patience(device) == NEVER);
+}
+
+void poll_note_pace(Device *device, Micros delay, Micros now)
+{
+    Poll *poll = &device->poll;
+    // This may be the late reply to the try before.
+    if (poll->silent && now - poll->missed_at < device->config->timeout)
+        delay = now - poll->missed_at;
+    poll->slowest = MAX(delay, poll->slowest - poll->slowest / 16);
+    poll->silent = poll->spared = false;
+}
+
 void poll_sent(Device *device, Micros now)
 {
     Poll *poll = &device->poll;
@@ -39,7 +67,7 @@ void poll_sent(Device *device, Micros now)
 
 static void reset_round(Poll *poll)
 {
-    poll->in_round = poll->asking_witness = false;
+    poll->in_round = poll->asking_witness = poll->confirming = false;
     poll->cursor = poll->attempt = 0;
 }
 
@@ -60,6 +88,7 @@ static void advance(Device *device, Micros now)
     poll->attempt = 0;
     if (++poll->cursor < poll->read_count)
         return;
+    poll->paced = true;
     Micros due = device->config->poll ? poll->grid : now;
     if (due > now + SECOND && device->observer->unsettled(device))
         due = now + SECOND;
@@ -128,9 +157,15 @@ static void declare_dead(Device *device, const char *reason, Micros now)
         device_lost(device, reason);
 }
 
-void poll_unanswered(Device *device, const char *reason, Micros now)
+void poll_unanswered(Device *device, const char *reason, bool cut_short, Micros now)
 {
     Poll *poll = &device->poll;
+    poll->silent = true;
+    poll->due = now;
+    if (cut_short && !poll->spared) { // so that one lost frame need not wait among the risky
+        poll->spared = true;
+        return;
+    }
     if (!poll->dead && !poll->asking_witness) {
         if (poll->attempt++ < device->config->retries)
             return;
@@ -161,7 +196,7 @@ void poll_revive(Device *device, Micros now)
     Poll *poll = &device->poll;
     if (poll->dead)
         poll_soon(device, now);
-    poll->dead = false;
+    poll->dead = poll->silent = false;
     poll->misses = 0;
     poll->ever_answered = true;
 }

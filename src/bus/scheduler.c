@@ -7,12 +7,12 @@
 #include "bus/poll.h"
 #include "bus/probes.h"
 #include "bus/timing.h"
+#include "bus/turn.h"
 
-// After this long, a stream of commands takes turns with the polls.
-#define LONGEST_POLL_WAIT (500 * MILLISECOND)
 // An acknowledgement lets an awaited reply go first, if that comes this soon.
 #define ACK_COURTESY (30 * MILLISECOND)
-#define LONGEST_HOLD (500 * MILLISECOND)
+// A device is offline once its poll is this late, beyond what its retries and the line explain.
+#define LONGEST_DELAY (10 * SECOND)
 #define LOAD_WINDOW (5 * SECOND)
 
 void scheduler_init(Scheduler *scheduler, const BusConfig *config, Line line,
@@ -32,11 +32,6 @@ void scheduler_init(Scheduler *scheduler, const BusConfig *config, Line line,
 static void finish_job(Scheduler *scheduler, Job **link, Micros now)
 {
     Job *job = *link;
-    if (link == &scheduler->jobs) {
-        scheduler->held_until = 0;
-        scheduler->polls_turn =
-            scheduler->jobs_began && now - scheduler->jobs_began >= LONGEST_POLL_WAIT;
-    }
     *link = job->next;
     scheduler->job_count--;
     if (job->wrote && !job->device->poll.dead && !job->device->poll.in_round)
@@ -78,7 +73,8 @@ bool scheduler_submit(Scheduler *scheduler, Job *job)
 
 void scheduler_resume(Scheduler *scheduler)
 {
-    scheduler->held_until = 0;
+    for (Job *job = scheduler->jobs; job; job = job->next)
+        job->held_until = 0;
 }
 
 // Removes the jobs that are done or too late. Returns the next deadline.
@@ -103,16 +99,47 @@ static Micros sweep_jobs(Scheduler *scheduler, Micros now)
     return next;
 }
 
+// The line time that one poll of every answering device takes, also in the middle of the first.
+static Micros healthy_round_time(const Scheduler *scheduler)
+{
+    Micros total = 0;
+    for (size_t i = 0; i < scheduler->config->device_count; i++) {
+        const Poll *poll = &scheduler->devices[i].poll;
+        total += poll->silent ? 0 : MAX(poll->cost, poll->last_cost);
+    }
+    return total;
+}
+
+static Micros longest_silence(const Scheduler *scheduler, const Device *device)
+{
+    const DeviceConfig *config = device->config;
+    if (config->offline_after != NEVER || device->poll.due == NEVER)
+        return config->offline_after;
+    return config->poll + LONGEST_DELAY +
+           (config->timeout + scheduler->silence) * 2 * (config->retries + 1);
+}
+
 static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
 {
-    Micros next = NEVER;
+    Micros next = NEVER, round_time = -1;
     for (Device *device = scheduler->devices;
          device < scheduler->devices + scheduler->config->device_count; device++) {
-        Micros limit = device->heard_at + device->config->offline_after;
+        Micros limit = device->heard_at + longest_silence(scheduler, device);
+        bool given = device->config->offline_after != NEVER;
+        if (device->reported_lost)
+            continue;
+        if (now >= limit && !given) {
+            round_time = round_time < 0 ? healthy_round_time(scheduler) : round_time;
+            limit += 3 * round_time;
+        }
         if (now < limit)
             next = MIN(next, limit);
-        else if (!device->reported_lost)
+        else if (given)
             device_lost(device, "timeout: nothing heard for longer than offline_after");
+        else
+            device_lost(device, device->poll.silent
+                                    ? NO_VALID_REPLY
+                                    : "not polled for too long: its bus is held up");
     }
     return next;
 }
@@ -121,24 +148,6 @@ static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
 static Micros quiet_at(Scheduler *scheduler, Micros extra, Micros now)
 {
     return exchange_quiet_at(&scheduler->exchange, scheduler->silence + extra, now);
-}
-
-static void ask(Scheduler *scheduler, Device *device, Job *job, Micros now)
-{
-    Request *request = &scheduler->exchange.request;
-    scheduler->confirming &= scheduler->asked == device && scheduler->asker == job;
-    scheduler->asked = device;
-    scheduler->asker = job;
-    request->station = &device->config->station;
-    exchange_open(&scheduler->exchange,
-                  device->config->timeout +
-                      wire_time(&scheduler->config->link, station_reply_length(request)),
-                  now);
-    scheduler->stats.requests++;
-    if (job)
-        job_sent(job);
-    else
-        poll_sent(device, now);
 }
 
 // Returns when the next one can go, or NEVER if none is left.
@@ -156,72 +165,58 @@ static Micros send_acks(Scheduler *scheduler, Micros now)
     return NEVER;
 }
 
-// The device whose poll has waited longest, and the moment from which it can go.
-static Device *choose_poll(Scheduler *scheduler, Micros now, Micros *ready)
+static void ask(Scheduler *scheduler, Turn turn, Micros now)
 {
-    Device *chosen = NULL;
-    *ready = NEVER;
-    for (Device *device = scheduler->devices;
-         device < scheduler->devices + scheduler->config->device_count; device++) {
-        Micros at = device->poll.due;
-        if (at == NEVER || (at > *ready && !device->poll.dead))
-            continue;
-        if (device->poll.dead)
-            at = MAX(at, scheduler->next_probe);
-        at = MAX(at, exchange_safe_from(device, poll_next_read(device)));
-        // Probes are already rationed; waiting behind a round as well would stretch their sweep.
-        if (device->poll.dead && at <= now)
-            at = 0;
-        if (at < *ready ||
-            (at == *ready && chosen && device->poll.ended_at < chosen->poll.ended_at)) {
-            chosen = device;
-            *ready = at;
-        }
+    Exchange *exchange = &scheduler->exchange;
+    Request *request = &exchange->request;
+    const Poll *poll = &turn.device->poll;
+    Micros timeout = turn.device->config->timeout;
+    if (turn.job) {
+        job_next_request(turn.job, request);
+    } else {
+        request->block = *poll_next_read(turn.device);
+        request->write = false;
+        request->attempt = (uint8_t)(poll->attempt + (poll->spared && !poll->misses));
     }
-    return chosen;
+    request->station = &turn.device->config->station;
+    scheduler->asked = turn.device;
+    scheduler->asker = turn.job;
+    exchange_open(exchange,
+                  timeout + wire_time(&scheduler->config->link, station_reply_length(request)),
+                  now);
+    scheduler->patience_ends =
+        turn.job ? NEVER : exchange->deadline - timeout + poll_patience(turn.device);
+    scheduler->stats.requests++;
+    if (turn.job)
+        job_sent(turn.job);
+    else
+        poll_sent(turn.device, now);
 }
 
-static Micros start_job(Scheduler *scheduler, Job *job, Micros now)
-{
-    if (!scheduler->jobs_began)
-        scheduler->jobs_began = now;
-    if (job->step == STEP_BEGIN && job_begin_frame(job))
-        scheduler->held_until = now + LONGEST_HOLD;
-    if (job->step == STEP_DONE)
-        return now;
-    job_next_request(job, &scheduler->exchange.request);
-    Micros at = MAX(scheduler->held_until,
-                    exchange_safe_from(job->device, &scheduler->exchange.request.block));
-    at = at > now ? at : quiet_at(scheduler, 0, now);
-    if (at > now)
-        return at;
-    ask(scheduler, job->device, job, now);
-    return scheduler->exchange.deadline;
-}
-
+// Returns when to look again.
 static Micros start_next(Scheduler *scheduler, Micros now)
 {
-    Micros at;
-    Job *job = scheduler->jobs;
-    Device *device = job && !scheduler->polls_turn ? NULL : choose_poll(scheduler, now, &at);
-    if (job && (!device || at > now)) {
-        scheduler->polls_turn = false;
-        return start_job(scheduler, job, now);
+    Turn turn = turn_next(scheduler, now);
+    for (; turn.job && turn.job->step == STEP_BEGIN; turn = turn_next(scheduler, now)) {
+        job_begin_frame(turn.job, now);
+        if (turn.job->step == STEP_DONE)
+            return now;
     }
-    if (!job)
-        scheduler->jobs_began = 0;
-    if (!device)
-        return NEVER;
-    at = at > now ? at : quiet_at(scheduler, 0, now);
-    if (at > now)
+    Micros at = turn.device ? quiet_at(scheduler, 0, now) : turn.at;
+    if (!turn.device || at > now)
         return at;
-    Request *request = &scheduler->exchange.request;
-    request->block = *poll_next_read(device);
-    request->write = false;
-    request->attempt = (uint8_t)device->poll.attempt;
-    scheduler->polls_turn = false;
-    ask(scheduler, device, NULL, now);
-    return scheduler->exchange.deadline;
+    ask(scheduler, turn, now);
+    return MIN(scheduler->exchange.deadline, scheduler->patience_ends);
+}
+
+// When the open request is to be given up.
+static Micros give_up_at(Scheduler *scheduler, Micros now)
+{
+    const Exchange *exchange = &scheduler->exchange;
+    Micros early = exchange->receiver.reply_begun ? NEVER : scheduler->patience_ends;
+    if (early <= now)
+        early = turn_wanted_at(scheduler, scheduler->asked);
+    return MIN(exchange->deadline, early);
 }
 
 static void measure_load(BusStats *stats, Micros now)
@@ -237,8 +232,8 @@ static void measure_load(BusStats *stats, Micros now)
 Micros scheduler_run(Scheduler *scheduler, Micros now)
 {
     Exchange *exchange = &scheduler->exchange;
-    if (exchange->open && now >= exchange->deadline)
-        outcome_of_timeout(scheduler, now);
+    if (exchange->open && now >= give_up_at(scheduler, now))
+        outcome_of_timeout(scheduler, now < exchange->deadline, now);
     measure_load(&scheduler->stats, now);
     Micros next = sweep_jobs(scheduler, now), other = watch_silent_devices(scheduler, now);
     next = MIN(next, other);
@@ -246,7 +241,7 @@ Micros scheduler_run(Scheduler *scheduler, Micros now)
         return next;
     other = send_acks(scheduler, now);
     if (exchange->open)
-        other = MIN(other, exchange->deadline);
+        other = MIN(other, give_up_at(scheduler, now));
     else if (other == NEVER)
         other = start_next(scheduler, now);
     return MIN(next, other);

@@ -1,4 +1,4 @@
-// Decides what goes on one bus and when: one open request, commands before polls.
+// Decides what goes on one bus and when: one open request at a time, in the order of turn.h.
 // It does no I/O and takes the time as an argument. After any other call, call scheduler_run.
 #pragma once
 
@@ -13,7 +13,7 @@ typedef struct {
     Micros busy;
     Micros load_window_start, busy_at_window_start;
     double load; // of the last whole window
-    char last_error[200];
+    char last_error[400];
 } BusStats;
 
 typedef struct {
@@ -21,10 +21,10 @@ typedef struct {
     Device *devices;
     bool link_up;
     Exchange exchange;
-    Device *asked;    // by the open or the last request
-    Job *asker;       // NULL for a poll
-    bool confirming;  // the request repeats a read whose answer was doubted
-    bool interrupted; // the last one ended because the link closed
+    Device *asked;        // by the open or the last request
+    Job *asker;           // NULL for a poll
+    Micros patience_ends; // from then on the open request gives way to a waiting poll
+    bool interrupted;     // the last one ended because the link closed
 
     Micros silence;
     Micros next_probe;
@@ -32,9 +32,7 @@ typedef struct {
 
     Job *jobs;
     size_t job_count;
-    Micros held_until; // the first job waits for scheduler_resume
-    Micros jobs_began; // since when jobs have kept the polls waiting
-    bool polls_turn;
+    Micros commands_paid_at, timeout_lost_at, cut_short_at; // see turn.h
 
     struct {
         size_t size;

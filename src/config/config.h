@@ -39,6 +39,7 @@ typedef struct {
     const char *via;
     Micros poll, heartbeat, offline_after; // each may be NEVER
     Micros timeout;
+    bool timeout_given;
     unsigned retries;
     Access access;
     const Tag *tags;

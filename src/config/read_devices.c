@@ -87,6 +87,7 @@ static void read_timing(List *list, const Node *node, DeviceConfig *device)
     Micros usual = radio || list->bus->link.kind != LINK_SERIAL ? SECOND : 300 * MILLISECOND;
     usual = read_duration(reader, list->bus_node, "timeout", MILLISECOND, MINUTE, usual);
     device->timeout = read_duration(reader, node, "timeout", MILLISECOND, MINUTE, usual);
+    device->timeout_given = member(node, "timeout") || member(list->bus_node, "timeout");
     device->retries = read_count(reader, node, "retries", 0, 10,
                                  read_count(reader, list->bus_node, "retries", 0, 10, 1));
     device->poll = read_duration(reader, node, "poll", 0, NEVER, SECOND);

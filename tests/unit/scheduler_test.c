@@ -2,7 +2,6 @@
 #include <string.h>
 
 #include "bus/scheduler.h"
-#include "bus/timing.h"
 #include "support.h"
 
 enum { MONITORS = 32, LOG_SIZE = 40000 };
@@ -11,8 +10,9 @@ static struct Floor {
     Scheduler scheduler;
     Micros now, reply_at;
     Bytes reply;
+    Micros slow; // how long monitor 1 takes to answer
     bool dead[MONITORS], online[MONITORS];
-    unsigned polls[MONITORS], renewals, jobs_done;
+    unsigned polls[MONITORS], renewals, jobs_done, losses;
     Micros last_poll[MONITORS], longest_interval[MONITORS];
     struct {
         Micros at;
@@ -24,19 +24,19 @@ static struct Floor {
 static void on_send(void *context, const uint8_t *bytes, size_t size)
 {
     (void)context;
-    ck_assert_msg(!rig.reply.size, "a request went out while a reply was on its way");
+    ck_assert_msg(!rig.reply.size || rig.slow, "a request went out while a reply was on its way");
     ck_assert_uint_lt(rig.count, LOG_SIZE);
     rig.sent[rig.count].at = rig.now;
     rig.sent[rig.count].address = bytes[2];
     rig.sent[rig.count].command = bytes[6];
     rig.sent[rig.count++].retry = bytes[7];
-    if (rig.dead[bytes[2]])
+    if (rig.dead[bytes[2]] || rig.reply.size)
         return;
     rig.reply = from_hex(bytes[6] == 'R' ? "2A 00 02 00 00 0A 52 00 07 01 00 00 00 00 00 00 90"
                                          : "2A 00 02 00 00 0A 70 00 01 07 AE");
     rig.reply.at[4] = bytes[2];
     rig.reply.at[rig.reply.size - 1] += bytes[2];
-    rig.reply_at = rig.now + wire_time(&rig.scheduler.config->link, size + rig.reply.size);
+    rig.reply_at = rig.now + (Micros)(size + rig.reply.size) * 1042 + (bytes[2] == 1) * rig.slow;
 }
 
 static void ignore_line(void *context)
@@ -59,6 +59,7 @@ static void on_lost(Device *device, const char *reason)
 {
     (void)reason;
     rig.online[device->config->station.address] = false;
+    rig.losses++;
 }
 
 static void on_reading(Device *device, size_t point, const Reading *reading)
@@ -82,19 +83,24 @@ static bool never(Device *device)
     return false;
 }
 
-static void begin(const char *bus_options, const char *devices)
+static void begin_on(const char *link, const char *bus_options, const char *devices)
 {
     static const Observer observer = {on_heard, on_lost, on_reading, on_polled, .unsettled = never};
-    char yaml[400];
+    char yaml[500];
     snprintf(yaml, sizeof yaml,
-             "buses: [{serial: p, timeout: 200ms, %s devices: [{name: 'd{address}', model: "
+             "buses: [{%s %s devices: [{name: 'd{address}', model: "
              "sp-jd02a, access: admin, %s}]}]",
-             bus_options, devices);
+             link, bus_options, devices);
     memset(&rig, 0, sizeof rig);
     rig.now = SECOND;
     scheduler_init(&rig.scheduler, config_of(yaml)->buses,
                    (Line){NULL, on_send, ignore_line, on_silent, false}, &observer, rig.now);
     scheduler_link_up(&rig.scheduler, rig.now);
+}
+
+static void begin(const char *bus_options, const char *devices)
+{
+    begin_on("serial: p, timeout: 200ms,", bus_options, devices);
 }
 
 static void run_for(Micros duration)
@@ -311,5 +317,86 @@ TEST(a_device_that_only_reports_goes_offline_after_its_allowance)
     ck_assert(!rig.online[1]);
     ck_assert_uint_eq(count_sent(0, 'r'), 1);
     ck_assert_uint_eq(rig.count, 1);
+    end();
+}
+
+#define GATEWAY "tcp: 'gateway:8899',"
+
+static Micros longest_interval_of_the_live(void)
+{
+    Micros longest = 0;
+    for (int address = 1; address <= 30; address++)
+        if (!rig.dead[address])
+            longest =
+                MAX(longest, MAX(rig.longest_interval[address], rig.now - rig.last_poll[address]));
+    return longest;
+}
+
+TEST(five_monitors_that_die_at_once_hold_up_no_other_for_long)
+{
+    uint64_t seed = 1;
+    for (int trial = 0; trial < 60; trial++) {
+        begin_on(GATEWAY, "", "address: 1-30");
+        run_for(3 * SECOND + random_below(&seed, SECOND));
+        for (unsigned first = random_below(&seed, 30), i = 0; i < 5; i++)
+            rig.dead[1 + (first + i * (1 + trial % 6)) % 30] = true;
+        run_for(20 * SECOND);
+        ck_assert_uint_ge(rig.losses, 5);
+        run_for(MINUTE);
+        ck_assert_int_le(longest_interval_of_the_live(), 2300 * MILLISECOND);
+        end();
+    }
+}
+
+TEST(a_device_that_turns_slow_does_not_flap)
+{
+    begin_on(GATEWAY, "", "address: 1-5");
+    for (int round = 0; round < 6; round++) {
+        rig.slow = round % 2 ? 150 * round * MILLISECOND : 1;
+        run_for(MINUTE);
+    }
+    ck_assert_uint_eq(rig.losses, 0);
+    ck_assert_uint_gt(rig.polls[1], 340);
+    end();
+}
+
+TEST(a_timeout_that_the_user_set_is_never_cut_short)
+{
+    begin_on(GATEWAY, "timeout: 1s,", "address: 1-2");
+    run_for(4500 * MILLISECOND);
+    size_t before = rig.count;
+    rig.dead[1] = true;
+    run_for(2 * SECOND);
+    ck_assert_int_eq(rig.sent[before + 1].at - rig.sent[before].at, SECOND);
+    end();
+}
+
+TEST(commands_to_a_dead_device_leave_room_for_every_poll)
+{
+    static Job jobs[60];
+    Job other;
+    begin_on(GATEWAY, "", "address: 1-30");
+    run_for(3 * SECOND);
+    rig.dead[7] = true;
+    for (size_t i = 0; i < COUNT_OF(jobs); i++) {
+        submit(&jobs[i], 6, MINUTE);
+        run_for(500 * MILLISECOND);
+    }
+    submit(&other, 0, 1100 * MILLISECOND);
+    run_for(2 * SECOND);
+    ck_assert_int_eq(other.error.code, ERROR_NONE);
+    ck_assert_int_le(longest_interval_of_the_live(), 2500 * MILLISECOND);
+    end();
+}
+
+TEST(a_device_that_is_kept_from_its_polls_is_not_online)
+{
+    begin_on(GATEWAY, "", "address: 1}, {name: hog, model: sp-jd02a, address: 2, timeout: 60s");
+    run_for(2500 * MILLISECOND);
+    rig.dead[2] = true;
+    run_for(20 * SECOND);
+    ck_assert(!rig.online[1]);
+    run_for(42 * SECOND);
+    ck_assert(rig.online[1]);
     end();
 }
