@@ -40,6 +40,11 @@ void device_lost(Device *device, const char *reason)
     device->reported_lost = true;
 }
 
+Micros device_pause(unsigned asked)
+{
+    return 25 * MILLISECOND << MIN(asked, 4);
+}
+
 bool device_decode(const Point *point, const Place *place, const Block *block,
                    const Incoming *frame, Reading *reading)
 {

@@ -82,6 +82,8 @@ bool device_doubts(Device *device, const Block *block, const Incoming *frame);
 // Gives the observer a reading of each polled point in the block.
 void device_take(Device *device, const Block *block, const Incoming *frame);
 void device_fail(Device *device, const Block *block, const char *cause);
+// How long to leave a device alone that has been asked this many times and is not ready.
+Micros device_pause(unsigned asked);
 // False if the place is not in the block.
 bool device_decode(const Point *point, const Place *place, const Block *block,
                    const Incoming *frame, Reading *reading);

@@ -2,10 +2,12 @@
 
 #include <string.h>
 
-// A counter goes on counting between its write and the read that checks it.
-enum { PULSES_WHILE_SETTING = 1000 };
+#include "bus/job_frame.h"
 
 #define LONGEST_HOLD (500 * MILLISECOND)
+// A doubt about a count is given this long to settle, while that leaves time for the command.
+#define SETTLING_TIME (3 * SECOND)
+#define TIME_FOR_THE_WRITE SECOND
 
 void job_add(Job *job, size_t point, const Value *wanted)
 {
@@ -38,28 +40,9 @@ void job_release(Job *job)
     free(job->items);
 }
 
-static const Point *point_of(const Job *job, size_t item)
-{
-    return &job->device->points[job->items[item].point];
-}
-
-static const Point *lead(const Job *job)
-{
-    return point_of(job, job->cursor);
-}
-
-// Whether an item goes into the frame that is being written.
-static bool in_frame(const Job *job, size_t item)
-{
-    const Block *own = &point_of(job, item)->write.block;
-    return item == job->cursor ||
-           (!job->items[item].done && block_equal(own, &lead(job)->write.block) &&
-            !(point_of(job, item)->flags & POINT_COUNTER));
-}
-
 static bool tell_counter(Job *job, CounterSetting step)
 {
-    return lead(job)->flags & POINT_COUNTER &&
+    return frame_lead(job)->flags & POINT_COUNTER &&
            job->device->observer->counter_setting(job->device, job->items[job->cursor].point, step,
                                                   job->count_wanted);
 }
@@ -67,7 +50,8 @@ static bool tell_counter(Job *job, CounterSetting step)
 static void go_to(Job *job, JobStep step)
 {
     job->step = step;
-    job->attempt = 0;
+    job->attempt = job->pauses = 0;
+    job->repeat_until = 0;
     job->confirming = false;
 }
 
@@ -86,48 +70,28 @@ static void stop(Job *job)
     job->step = STEP_DONE;
 }
 
-static void fill_frame(Job *job)
+static void prepare_write(Job *job)
 {
     go_to(job, STEP_WRITE);
-    for (size_t i = job->cursor; i < job->item_count && job->step == STEP_WRITE; i++) {
-        const Point *point = point_of(job, i);
-        if (!in_frame(job, i))
-            continue;
-        if (point->flags & POINT_ABSENT)
-            error_set(&job->error, ERROR_UNKNOWN_POINT, "the device has no %s", point->name);
-        else if (point->write.offset + point->size > job->size)
-            error_set(&job->error, ERROR_DEVICE, "this device's frame has no room for %s",
-                      point->name);
-        else if (job_check_write(job->device->config, point, &job->items[i].wanted, &job->error))
-            point_encode(point, &job->items[i].wanted, job->image + point->write.offset,
-                         &job->error);
-        if (job->error.code)
-            stop(job);
-    }
-}
-
-// What the device should show for an item once it has been written.
-static void expectation(const Job *job, size_t item, Reading *reading)
-{
-    uint8_t field[BLOCK_MAX] = {0};
-    Error unused;
-    point_encode(point_of(job, item), &job->items[item].wanted, field, &unused);
-    point_decode(point_of(job, item), field, sizeof field, reading);
+    if (!frame_fill(job))
+        stop(job);
 }
 
 bool job_goes_before(const Job *earlier, const Job *later)
 {
-    return earlier->device == later->device;
+    // One that only waits for its value to show need not hold up commands for other points.
+    return earlier->device == later->device && !(earlier->step == STEP_VERIFY && earlier->pauses &&
+                                                 frame_is_last_and_apart(earlier, later));
 }
 
 Micros job_ready_at(const Job *job)
 {
-    return job->held_until;
+    return MAX(job->held_until, job->paused_until);
 }
 
 bool job_is_urgent(const Job *job)
 {
-    return job->step == STEP_WRITE;
+    return job->step == STEP_WRITE && job->fetched;
 }
 
 void job_begin_frame(Job *job, Micros now)
@@ -136,29 +100,42 @@ void job_begin_frame(Job *job, Micros now)
         go_to(job, STEP_READ);
         return;
     }
-    const Point *point = lead(job);
-    job->acknowledged = false;
+    const Point *point = frame_lead(job);
+    job->fetched = job->acknowledged = job->differs = false;
     job->size = point->write.block.size;
     memset(job->image, 0, sizeof job->image);
     bool partial = point->size < point->write.block.size || point->flags & POINT_ONE_BIT;
     if (!point_is_readable(point) || !(partial || point->flags & (POINT_COUNTER | POINT_ABSENT))) {
-        fill_frame(job);
+        prepare_write(job);
         return;
     }
-    Reading wanted;
-    expectation(job, job->cursor, &wanted);
-    job->count_wanted = wanted.count;
+    job->count_wanted = frame_wanted_count(job);
     go_to(job, STEP_FETCH);
     if (tell_counter(job, COUNTER_WILL_BE_SET))
         job->held_until = now + LONGEST_HOLD;
 }
 
+void job_fetch_again(Job *job)
+{
+    if (job_is_urgent(job))
+        go_to(job, STEP_FETCH);
+}
+
+static const Place *place_to_read(const Job *job)
+{
+    return job->writes ? point_source(frame_lead(job)) : &frame_lead(job)->read;
+}
+
+// Some devices answer only the reads that their manual shows, so we ask as the poll does.
 Block job_next_block(const Job *job)
 {
-    const Point *point = lead(job);
+    const Poll *poll = &job->device->poll;
     if (job->step == STEP_WRITE || (job->step == STEP_BEGIN && job->writes))
-        return point->write.block;
-    return job->writes ? point_source(point)->block : point->read.block;
+        return frame_lead(job)->write.block;
+    for (const Block *read = poll->reads; read < poll->reads + poll->read_count; read++)
+        if (place_within(place_to_read(job), read) >= 0 && !block_equal(read, &job->useless))
+            return *read;
+    return place_to_read(job)->block;
 }
 
 void job_next_request(const Job *job, Request *request)
@@ -180,82 +157,85 @@ void job_sent(Job *job)
     tell_counter(job, COUNTER_SET_SENT);
 }
 
-static void take_fetched(Job *job, const Block *block, const Incoming *frame)
+static void pause_job(Job *job, Micros now)
 {
-    const Point *point = lead(job);
-    const Place *source = point_source(point);
-    Reading before;
-    device_decode(point, source, block, frame, &before);
-    job->count_before = before.count;
-    if (point_is_writable(point)) { // a port may just have turned out to be an input
-        size_t start = MIN((size_t)(source->offset - point->write.offset), frame->size);
-        job->size = MIN(frame->size - start, point->write.block.size);
-        memcpy(job->image, frame->image + start, job->size);
-    }
-    fill_frame(job);
+    job->paused_until = now + device_pause(++job->pauses);
 }
 
-static bool counted_on_from_wanted(const Job *job, const Reading *found)
+static bool pause_if_time_is_left(Job *job, Micros now)
 {
-    const Point *point = lead(job);
-    uint64_t since_set = point_count_distance(point, job->count_wanted, found->count);
-    return point->flags & POINT_COUNTER && found->value.kind != VALUE_NULL &&
-           since_set <= PULSES_WHILE_SETTING &&
-           since_set <= point_count_distance(point, job->count_before, found->count);
+    if (now >= job->repeat_until)
+        return false;
+    pause_job(job, now);
+    return true;
 }
 
-static void verify(Job *job, const Block *block, const Incoming *frame)
+// A total that is asked for, or a count that is about to be overwritten, should not be in doubt.
+static bool waits_for_total(Job *job, Micros now)
 {
-    for (size_t i = job->item_count; i-- > job->cursor;) {
-        const Point *point = point_of(job, i);
-        Reading found, wanted;
-        char scratch[2][NUMBER_TEXT_SIZE];
-        if (!in_frame(job, i) || !device_decode(point, point_source(point), block, frame, &found))
-            continue;
-        expectation(job, i, &wanted);
-        value_keep(&job->items[i].result, &found.value);
-        job->items[i].done = true;
-        if (value_equal(&found.value, &wanted.value) ||
-            (i == job->cursor && counted_on_from_wanted(job, &found)))
-            continue;
-        bool refused = job->acknowledged || point->write.block.flags & BLOCK_NO_ACK;
-        error_set(&job->error, refused ? ERROR_MISMATCH : ERROR_TIMEOUT,
-                  "%s%s reads back as %s, not %s", refused ? "" : "no reply to the write, and ",
-                  point->name, value_format(&found.value, scratch[0]),
-                  value_format(&wanted.value, scratch[1]));
-    }
-    if (job->error.code)
+    bool matters = frame_lead(job)->flags & POINT_COUNTER && job->writes;
+    for (size_t i = job->cursor; !job->writes && i < job->item_count; i++)
+        matters |=
+            !job->items[i].done && job->device->points[job->items[i].point].flags & POINT_TOTAL;
+    if (!matters || !job->device->observer->unsettled(job->device))
+        return false;
+    if (!job->repeat_until)
+        job->repeat_until = MIN(now + SETTLING_TIME, job->deadline - TIME_FOR_THE_WRITE);
+    return pause_if_time_is_left(job, now);
+}
+
+// The read-backs are over, and none has shown what was wanted.
+static void end_verifying(Job *job, ErrorCode code, const char *cause)
+{
+    if (job->differs) {
+        frame_report_difference(job);
+        frame_finish(job, false);
         stop(job);
-    else
+    } else if (job->acknowledged) {
+        job->unverified |= frame_lead(job)->type != TYPE_ACTION;
+        frame_finish(job, true);
         next_frame(job);
+    } else {
+        error_set(&job->error, code, "%s was sent, and may or may not have been applied: %s",
+                  frame_lead(job)->name, cause);
+        stop(job);
+    }
 }
 
-static void take_acknowledgement(Job *job, const Incoming *frame)
+static void verify(Job *job, const Block *block, const Incoming *frame, Micros now)
 {
-    const Point *point = lead(job);
-    job->acknowledged = true;
-    if (frame->role == ROLE_REPORT) // it may just as well be an unasked report, with an alarm in it
+    job->attempt = 0;
+    if (frame_compare(job, block, frame)) {
+        frame_finish(job, false);
+        next_frame(job);
+    } else if (!pause_if_time_is_left(job, now)) {
+        end_verifying(job, ERROR_NONE, NULL);
+    }
+}
+
+// `frame` is the acknowledgement, or NULL if none came: perhaps only that was lost.
+static void after_write(Job *job, const Incoming *frame, const char *reason, Micros now)
+{
+    const Point *point = frame_lead(job);
+    job->acknowledged = frame != NULL;
+    if (frame && frame->role == ROLE_REPORT) // it may just as well be unasked, with an alarm in it
         device_take(job->device, &frame->block, frame);
     go_to(job, STEP_VERIFY);
-    if (point->write.block.flags & BLOCK_ACK_HAS_IMAGE) {
+    if (frame && point->write.block.flags & BLOCK_ACK_HAS_IMAGE) {
         // After a new address or channel the node could not be asked.
-        verify(job, &point_source(point)->block, frame);
-    } else if (!point_is_readable(point)) {
-        for (size_t i = job->item_count; i-- > job->cursor;) {
-            if (in_frame(job, i)) {
-                value_keep(&job->items[i].result, &job->items[i].wanted);
-                job->items[i].done = true;
-            }
-        }
-        next_frame(job);
+        verify(job, &point_source(point)->block, frame, now);
+        return;
     }
+    job->repeat_until = now + job->apply_time;
+    if (!point_is_readable(point))
+        end_verifying(job, ERROR_TIMEOUT, reason);
 }
 
 // `frame` is NULL when the block could not be read, for `cause`.
 static void take_read(Job *job, const Block *block, const Incoming *frame, const char *cause)
 {
     for (size_t i = job->cursor; i < job->item_count; i++) {
-        const Point *point = point_of(job, i);
+        const Point *point = &job->device->points[job->items[i].point];
         Reading reading = {.value = value_null(cause)};
         if (job->items[i].done || place_within(&point->read, block) < 0)
             continue;
@@ -272,65 +252,103 @@ static void take_read(Job *job, const Block *block, const Incoming *frame, const
 static void fail_read(Job *job, ErrorCode code, const char *cause)
 {
     if (!job->error.code && !(job->survey && job->heard))
-        error_set(&job->error, code, "cannot read %s: %s", lead(job)->name, cause);
+        error_set(&job->error, code, "cannot read %s: %s", frame_lead(job)->name, cause);
     if (job->heard)
-        take_read(job, &lead(job)->read.block, NULL, cause);
+        take_read(job, &frame_lead(job)->read.block, NULL, cause);
     else
         stop(job);
 }
 
 static void fail_step(Job *job, ErrorCode code, const char *cause)
 {
-    static const char *const outcomes[] = {
-        [STEP_FETCH] = "was not written, as the read before it failed",
-        [STEP_WRITE] = "was refused",
-        [STEP_VERIFY] = "was sent, and may or may not have been applied"};
     if (job->step == STEP_READ) {
         fail_read(job, code, cause);
-        return;
+    } else if (job->step == STEP_VERIFY) {
+        end_verifying(job, code, cause);
+    } else {
+        error_set(&job->error, code, "%s %s: %s", frame_lead(job)->name,
+                  job->step == STEP_WRITE ? "was refused"
+                                          : "was not written, as the read before it failed",
+                  cause);
+        stop(job);
     }
-    error_set(&job->error, code, "%s %s: %s", lead(job)->name, outcomes[job->step], cause);
-    stop(job);
 }
 
-void job_answered(Job *job, const Block *block, const Incoming *frame)
+// The poll's read may fail because of another point in it.
+static bool falls_back_to_own_read(Job *job, const Block *block)
+{
+    if (block_equal(block, &place_to_read(job)->block))
+        return false;
+    job->useless = *block;
+    return true;
+}
+
+static void take_refused_read(Job *job, const Block *block, const Incoming *frame, Micros now)
+{
+    if (frame->busy && job->step == STEP_VERIFY && pause_if_time_is_left(job, now))
+        return;
+    if (frame->busy && job->step != STEP_VERIFY && job->attempt++ < job->device->config->retries) {
+        job->pauses++;
+        pause_job(job, now);
+    } else if (frame->busy || !falls_back_to_own_read(job, block)) {
+        fail_step(job, ERROR_DEVICE, frame->refusal);
+    }
+}
+
+void job_answered(Job *job, const Block *block, const Incoming *frame, Micros now)
 {
     job->heard = true;
-    if (frame->answer == ANSWER_REFUSED) {
-        fail_step(job, ERROR_DEVICE, frame->refusal);
+    if (job->step == STEP_WRITE) {
+        if (frame->answer == ANSWER_GOOD || frame->accepted)
+            after_write(job, frame, NULL, now);
+        else
+            fail_step(job, ERROR_DEVICE, frame->refusal);
         return;
     }
-    if (job->step == STEP_WRITE) {
-        take_acknowledgement(job, frame);
+    if (frame->answer == ANSWER_REFUSED) {
+        take_refused_read(job, block, frame, now);
         return;
     }
     device_take(job->device, block, frame);
-    if (job->step == STEP_FETCH)
-        take_fetched(job, block, frame);
-    else if (job->step == STEP_VERIFY)
-        verify(job, block, frame);
-    else
+    if (job->step == STEP_VERIFY) {
+        verify(job, block, frame, now);
+    } else if (waits_for_total(job, now)) {
+        job->attempt = 0;
+    } else if (job->step == STEP_READ) {
         take_read(job, block, frame, NULL);
+    } else {
+        job->fetched = true;
+        frame_take_fetched(job, block, frame);
+        prepare_write(job);
+    }
 }
 
-void job_unanswered(Job *job, const char *reason)
+void job_unanswered(Job *job, const Block *block, const char *reason, Micros now)
 {
     if (job->step == STEP_WRITE) {
-        go_to(job, STEP_VERIFY); // perhaps only the acknowledgement was lost
-        if (point_is_readable(lead(job)))
-            return;
-    } else if (job->attempt++ < job->device->config->retries && !(job->survey && job->heard)) {
+        after_write(job, NULL, reason, now);
         return;
     }
-    fail_step(job, ERROR_TIMEOUT, reason);
+    const Poll *poll = &job->device->poll;
+    // A dead device gets one try, as with its probes.
+    unsigned retries = poll->dead || (job->survey && job->heard) ? 0 : job->device->config->retries;
+    bool known_to_work =
+        poll->witness < poll->read_count && block_equal(block, &poll->reads[poll->witness]);
+    // The point's own read gets the last try, or an extra one from a device that is clearly there.
+    bool last_chance = ++job->attempt == retries + job->heard;
+    bool fell_back = last_chance && !known_to_work && falls_back_to_own_read(job, block);
+    if (job->attempt > retries && !fell_back)
+        fail_step(job, ERROR_TIMEOUT, reason);
 }
 
 void job_abandon(Job *job, const char *reason)
 {
-    if (job->step == STEP_VERIFY) {
-        fail_step(job, ERROR_TIMEOUT, reason);
+    // Cut short, the read-backs prove nothing: the value might yet have shown.
+    job->differs = false;
+    if (job->step == STEP_VERIFY)
+        end_verifying(job, ERROR_TIMEOUT, reason);
+    if (job->step == STEP_DONE)
         return;
-    }
     bool begun = job->writes ? job->wrote : job->sent;
     error_set(&job->error, begun ? ERROR_TIMEOUT : ERROR_EXPIRED, "%s: %s",
               begun ? "not finished" : "not sent", reason);

@@ -1,5 +1,13 @@
 // A command on the bus: reads of points, or writes that keep their neighbours and are read back.
-// A write is never sent twice: its first copy may have been applied.
+//
+// It takes its items a frame at a time:
+//
+//   BEGIN -> READ                      for a read
+//   BEGIN -> [FETCH] -> WRITE -> VERIFY  for a write; FETCH finds the rest of the frame
+//
+// Reads may be repeated, with pauses in which the line is free for others. WRITE is left once it
+// has been sent and is never entered again for that frame: its first copy may have been applied.
+// Only VERIFY goes on past the deadline.
 #pragma once
 
 #include "bus/device.h"
@@ -18,19 +26,25 @@ typedef struct Job {
     bool writes, permanent;
     bool survey; // reads whatever can be read: only a silent device is an error
     Micros deadline;
+    Micros apply_time; // how long the device may take to show what was written
     JobItem *items;
     size_t item_count;
-    Error error; // the outcome
+    Error error;     // the outcome
+    bool unverified; // a write was acknowledged, and could not be read back
     // Called once, after which the scheduler no longer touches the job.
     void (*finished)(struct Job *job);
 
     struct Job *next;
     JobStep step;
     size_t cursor; // the first item of the frame in hand
-    unsigned attempt;
-    Micros held_until; // it waits for scheduler_resume, at most until then
-    bool confirming;   // the read in hand has been answered once, and doubted
-    bool sent, wrote, heard, acknowledged;
+    unsigned attempt, pauses;
+    Micros paused_until;
+    Micros held_until;   // it waits for scheduler_resume, at most until then
+    Micros repeat_until; // the end of the time for reading again, once that has begun
+    Block useless;       // a read of the poll's that did not work for us
+    bool confirming;     // the read in hand has been answered once, and doubted
+    bool sent, wrote, heard;
+    bool fetched, acknowledged, differs; // of the frame in hand
     uint64_t count_before, count_wanted;
     size_t size;
     uint8_t image[BLOCK_MAX];
@@ -53,7 +67,9 @@ void job_begin_frame(Job *job, Micros now);
 Block job_next_block(const Job *job);
 void job_next_request(const Job *job, Request *request);
 void job_sent(Job *job);
-void job_answered(Job *job, const Block *block, const Incoming *frame);
-void job_unanswered(Job *job, const char *reason);
-// Ends it early, as expired or, if something was written, as a timeout.
+void job_answered(Job *job, const Block *block, const Incoming *frame, Micros now);
+void job_unanswered(Job *job, const Block *block, const char *reason, Micros now);
+// What it has fetched may be out of date.
+void job_fetch_again(Job *job);
+// Ends it early: as expired, unless something was written.
 void job_abandon(Job *job, const char *reason);

@@ -40,7 +40,7 @@ static void take_silence(Scheduler *scheduler, const char *reason, bool cut_shor
              device->config->name, reason);
     if (scheduler->asker) {
         device->commanded_at = now;
-        job_unanswered(scheduler->asker, reason);
+        job_unanswered(scheduler->asker, &scheduler->exchange.request.block, reason, now);
     } else {
         device->poll.missed_at = sent_at;
         poll_unanswered(device, reason, cut_short, now);
@@ -86,7 +86,7 @@ static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
         return;
     }
     poll_revive(device, now);
-    job_answered(scheduler->asker, block, frame);
+    job_answered(scheduler->asker, block, frame, now);
     // The command has read the whole state, which matters for a device that is not polled.
     if (frame->answer == ANSWER_GOOD && device->poll.read_count == 1 &&
         block_equal(block, device->poll.reads))

@@ -127,6 +127,10 @@ void poll_answered(Device *device, const Incoming *frame, Micros now)
     poll->dead = false;
     poll->misses = 0;
     poll->ever_answered = true;
+    if (frame->busy && !poll->asking_witness && poll->attempt < device->config->retries) {
+        poll->due = now + device_pause(++poll->attempt + 1);
+        return;
+    }
     if (frame->answer == ANSWER_GOOD)
         device_take(device, read, frame);
     else if (!poll->asking_witness && frame->block_too_wide && split_read(device))

@@ -42,7 +42,7 @@ static void finish_job(Scheduler *scheduler, Job **link, Micros now)
 void scheduler_stop(Scheduler *scheduler, const char *reason, Micros now)
 {
     if (scheduler->exchange.open && scheduler->asker && scheduler->exchange.request.write)
-        job_unanswered(scheduler->asker, reason);
+        job_unanswered(scheduler->asker, &scheduler->exchange.request.block, reason, now);
     while (scheduler->jobs) {
         if (scheduler->jobs->step != STEP_DONE)
             job_abandon(scheduler->jobs, reason);
@@ -84,16 +84,19 @@ static Micros sweep_jobs(Scheduler *scheduler, Micros now)
     for (Job **link = &scheduler->jobs; *link;) {
         Job *job = *link;
         // A write that has been sent is read back even if that runs over.
-        bool busy = (scheduler->exchange.open && scheduler->asker == job) ||
-                    (job->step == STEP_VERIFY && scheduler->link_up);
-        if (job->step != STEP_DONE && !busy && now >= job->deadline)
+        Micros limit = job->step != STEP_VERIFY ? job->deadline
+                       : scheduler->link_up     ? NEVER
+                                                : MAX(job->deadline, job->repeat_until);
+        if (scheduler->exchange.open && scheduler->asker == job)
+            limit = NEVER;
+        if (job->step != STEP_DONE && now >= limit)
             job_abandon(job, scheduler->link_up ? "its time ran out while it waited for the bus"
                                                 : "the link is down");
         if (job->step == STEP_DONE) {
             finish_job(scheduler, link, now);
             continue;
         }
-        next = busy ? next : MIN(next, job->deadline);
+        next = MIN(next, limit);
         link = &job->next;
     }
     return next;
@@ -264,6 +267,8 @@ void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting,
     outcome_of_broken_link(scheduler, reason, now);
     if (!lasting)
         return;
+    for (Job *job = scheduler->jobs; job; job = job->next)
+        job_fetch_again(job);
     scheduler->stats.load = 0;
     snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s", reason);
     for (size_t i = 0; i < scheduler->config->device_count; i++)

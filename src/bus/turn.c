@@ -71,9 +71,10 @@ static Turn choose_risky(const Scheduler *scheduler, const Candidates *found, Mi
     // Probes are rationed as it is; waiting behind a round as well would stretch their sweep.
     const Turn *risky[] = {&found->risky_job, &found->probe, &found->retry};
     // A round that has lost time to tries that were cut short is not given a retry on top.
-    Micros retry_after =
-        MAX(found->retry.at, MIN(scheduler->cut_short_at, found->retry.at + LONGEST_RETRY_WAIT));
-    size_t count = COUNT_OF(risky) - (found->poll.at <= retry_after);
+    bool retry_waits =
+        found->poll.at < found->retry.at ||
+        found->poll.at <= MIN(scheduler->cut_short_at, found->retry.at + LONGEST_RETRY_WAIT);
+    size_t count = COUNT_OF(risky) - retry_waits;
     for (size_t i = 0; i < count; i++)
         if (risky[i]->at <= now && risky[i]->at < best.at)
             best = *risky[i];

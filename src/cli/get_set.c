@@ -102,6 +102,9 @@ static void print_table(const Call *call, const cJSON *reply)
     if (values && !values->child)
         printf("%s: done\n", call->device->name);
     columns_print(&table);
+    if (cJSON_IsFalse(json_member(reply, "verified")))
+        complain(EXIT_SUCCESS, "%s acknowledged the write, which could not be read back",
+                 call->device->name);
 }
 
 static int report(const Call *call, const Buffer *text)

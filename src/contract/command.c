@@ -7,6 +7,8 @@
 
 #define BAD_REQUEST(error, ...) FAIL_AS(error, ERROR_BAD_REQUEST, __VA_ARGS__)
 #define DEFAULT_TIMEOUT (5 * SECOND)
+#define SHORTEST_APPLY_TIME (3 * SECOND)
+#define LONGEST_APPLY_TIME (30 * SECOND)
 enum { LONGEST_TIMEOUT_SECONDS = 3600, MAX_ID_BYTES = 256 };
 
 static bool check_keys(const cJSON *root, Error *error)
@@ -182,6 +184,8 @@ static bool plan_options(const cJSON *root, Micros arrived, Job *job)
     if (permanent && !cJSON_IsBool(permanent))
         return BAD_REQUEST(&job->error, "\"permanent\" must be true or false");
     job->deadline = arrived + (Micros)(seconds * (double)SECOND);
+    job->apply_time =
+        MIN(MAX((job->deadline - arrived) / 2, SHORTEST_APPLY_TIME), LONGEST_APPLY_TIME);
     job->permanent = cJSON_IsTrue(permanent);
     return true;
 }
@@ -243,6 +247,8 @@ void command_reply(const char *id, const Job *job, const Error *error, bool with
     if (id)
         json_raw(out, "id", id);
     json_bool(out, "ok", !error->code);
+    if (job && job->unverified)
+        json_bool(out, "verified", false);
     if (job)
         add_results(job, with_units, out);
     if (error->code) {

@@ -49,6 +49,8 @@ typedef struct {
     Role role;
     bool resent;
     bool block_too_wide; // the refusal may be due to one part of the block
+    bool busy;           // the refusal says to ask again later
+    bool accepted;       // and that the device is at work on the request
     char refusal[64];
     Block block;
     size_t size;

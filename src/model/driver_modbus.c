@@ -32,6 +32,8 @@ static void take_exception(uint8_t code, Incoming *incoming)
     incoming->answer = gateway ? ANSWER_NO_ROUTE : ANSWER_REFUSED;
     incoming->block_too_wide = code == MODBUS_EXCEPTION_ILLEGAL_DATA_ADDRESS ||
                                code == MODBUS_EXCEPTION_ILLEGAL_DATA_VALUE;
+    incoming->accepted = code == MODBUS_EXCEPTION_ACKNOWLEDGE;
+    incoming->busy = incoming->accepted || code == MODBUS_EXCEPTION_SLAVE_OR_SERVER_BUSY;
     snprintf(incoming->refusal, sizeof incoming->refusal, "exception %u (%s)", code,
              modbus_exception_text(code));
 }

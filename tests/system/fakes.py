@@ -186,3 +186,38 @@ class Relay:
         self.thread.join()
         self._drop(list(self.peers))
         self.listener.close()
+
+
+class Plc(Fake):
+    """A Modbus TCP server. `quirk(function, address, word)` may return an exception code, or False for
+    silence. Writes show after `apply_after` seconds; a `hasty` one closes after each reply."""
+
+    def __init__(self, quirk=lambda *_: None, apply_after=0, write_exception=None, hasty=False):
+        self.quirk, self.apply_after, self.write_exception = quirk, apply_after, write_exception
+        self.hasty, self.writes, self.pending = hasty, [], []
+        self.registers, self.coils = [0] * 32, [0] * 32
+        super().__init__(self._answer)
+
+    def _serve_pdu(self, pdu):
+        function, address, word = struct.unpack(">BHH", pdu[:5])
+        while self.pending and self.pending[0][0] <= time.monotonic():
+            _, table, first, values = self.pending.pop(0)
+            table[first : first + len(values)] = values
+        if (code := self.quirk(function, address, word)) is not None:
+            return code and bytes([function | 0x80, code])
+        if function == 1:
+            return bytes([1, 1, sum(bit << at for at, bit in enumerate(self.coils[address : address + word]))])
+        if function == 3:
+            return struct.pack(f">BB{word}H", 3, 2 * word, *self.registers[address : address + word])
+        values = {5: [word >> 15], 6: [word]}.get(function) or list(struct.unpack(f">{word}H", pdu[6:]))
+        table = self.coils if function == 5 else self.registers
+        self.writes.append((function, address, values))
+        self.pending.append((time.monotonic() + self.apply_after, table, address, values))
+        return bytes([function | 0x80, self.write_exception]) if self.write_exception else pdu[:5]
+
+    def _answer(self, request):
+        if pdu := self._serve_pdu(request[7:]):
+            self.send(request[:4] + struct.pack(">HB", len(pdu) + 1, request[6]) + pdu)
+        if self.hasty:
+            time.sleep(0.005)
+            self.hang_up(list(self.streams)[-1])
