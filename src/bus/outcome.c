@@ -68,6 +68,8 @@ static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
     const Block *block = &exchange->request.block;
     close_exchange(scheduler, true, frame->answer == ANSWER_NO_ROUTE, now);
     scheduler->interrupted = false;
+    if (scheduler->config->link.kind != LINK_SERIAL)
+        connection_answered(&scheduler->connection, now);
     if (frame->answer == ANSWER_NO_ROUTE) {
         take_silence(scheduler, frame->refusal, false, now);
         return;
@@ -137,6 +139,7 @@ void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now
 {
     Exchange *exchange = &scheduler->exchange;
     receiver_reset(&exchange->receiver);
+    connection_closed(&scheduler->connection, exchange->open, now);
     if (!exchange->open)
         return;
     // A gateway keeps its serial line, so the reply may yet come on the next connection.

@@ -205,8 +205,12 @@ static Micros start_next(Scheduler *scheduler, Micros now)
         if (turn.job->step == STEP_DONE)
             return now;
     }
-    Micros at = turn.device ? quiet_at(scheduler, 0, now) : turn.at;
-    if (!turn.device || at > now)
+    if (!turn.device)
+        return turn.at;
+    bool write = turn.job && turn.job->step == STEP_WRITE;
+    Micros at = connection_usable_at(&scheduler->connection, write);
+    at = at > now ? at : quiet_at(scheduler, 0, now);
+    if (at > now)
         return at;
     ask(scheduler, turn, now);
     return MIN(scheduler->exchange.deadline, scheduler->patience_ends);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/log.h"
+#include "bus/connection.h"
 #include "bus/exchange.h"
 #include "bus/job.h"
 
@@ -20,6 +21,7 @@ typedef struct {
     const BusConfig *config;
     Device *devices;
     bool link_up;
+    Connection connection;
     Exchange exchange;
     Device *asked;        // by the open or the last request
     Job *asker;           // NULL for a poll

@@ -79,3 +79,15 @@ def test_a_relay_board_that_answers_only_for_all_its_coils(rig, code):
     mqtt = rig.run((plc.link, f"name: m, model: modbus, address: 1, points: {{{coils}}}"))
     assert mqtt.command("m", set={"r2": True, "r5": True}).keys() == {"id", "ok", "values"}
     assert mqtt.get("m", "r5", "r6") == {"r5": True, "r6": False} and plc.coils[:8] == [0, 0, 1, 0, 0, 1, 0, 0]
+
+
+@pytest.mark.parametrize("poll", ["50ms", "never"])
+def test_a_server_that_closes_after_each_reply_gets_each_write_once(rig, poll):
+    plc = rig.own(Plc(hasty=True))
+    mqtt = rig.run((plc.link, PLC.replace("50ms", poll)))
+    for number in range(10):
+        assert mqtt.set("m", flag=number % 2 == 0)
+    rig.daemon.stop()
+    rig.cli("set", "m", "flag=true", "speed=3")
+    assert plc.writes == [(6, 2, [2]), (6, 2, [0])] * 5 + [(6, 2, [2]), (6, 0, [3])]
+    assert not mqtt.events("m", "offline")
