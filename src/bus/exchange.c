@@ -6,6 +6,7 @@
 // USB adapters and gateways pass a frame on in pieces.
 #define PAUSE_WITHIN_FRAME (100 * MILLISECOND)
 #define LONGEST_EXTENSION (3 * SECOND)
+#define TIME_TO_LEAVE (20 * MILLISECOND)
 // A line that is never quiet is used all the same.
 #define LONGEST_QUIET_WAIT (250 * MILLISECOND)
 
@@ -65,27 +66,42 @@ Micros exchange_quiet_at(Exchange *exchange, Micros silence, Micros now)
                exchange->waiting_for_quiet_since + LONGEST_QUIET_WAIT + wire_time(link, FRAME_MAX));
 }
 
-void exchange_transmit(Exchange *exchange, EchoKind kind, const uint8_t *bytes, size_t size,
-                       Micros now)
+// When the last byte will have left.
+static Micros sent_by(const Exchange *exchange, size_t size, Micros now)
 {
-    exchange->line.send(exchange->line.context, bytes, size);
+    return MAX(now, exchange->quiet_since) + wire_time(&exchange->bus->link, size);
+}
+
+static void transmit(Exchange *exchange, EchoKind kind, const uint8_t *bytes, size_t size,
+                     Micros expires, Micros now)
+{
+    exchange->line.send(exchange->line.context, bytes, size, expires);
     trace(exchange, "tx", bytes, size);
     if (exchange->bus->echo)
         receiver_expect_echo(&exchange->receiver, kind, bytes, size);
-    exchange->quiet_since = MAX(now, exchange->quiet_since) + wire_time(&exchange->bus->link, size);
+    exchange->quiet_since = sent_by(exchange, size, now);
     exchange->waiting_for_quiet_since = 0;
 }
 
-void exchange_open(Exchange *exchange, Micros wait, Micros now)
+void exchange_acknowledge(Exchange *exchange, const uint8_t *bytes, size_t size, Micros now)
+{
+    transmit(exchange, ECHO_OF_ACK, bytes, size, NEVER, now);
+}
+
+void exchange_open(Exchange *exchange, Micros wait, Micros expires, Micros now)
 {
     uint8_t frame[FRAME_MAX];
-    exchange->open = true;
     exchange->request.transaction = ++exchange->transactions;
-    exchange_transmit(exchange, ECHO_OF_REQUEST, frame, station_encode(&exchange->request, frame),
-                      now);
+    size_t size = station_encode(&exchange->request, frame);
+    Micros left = sent_by(exchange, size, now);
+    exchange->open = true;
     exchange->sent_at = now;
-    exchange->deadline = exchange->quiet_since + wait;
+    exchange->deadline = left + wait;
     exchange->allowance = exchange->deadline - now;
+    // A frame that began in time is not cut in two.
+    expires = MIN(MAX(expires, left + TIME_TO_LEAVE), exchange->deadline);
+    transmit(exchange, ECHO_OF_REQUEST, frame, size, exchange->request.write ? expires : NEVER,
+             now);
     receiver_request_sent(&exchange->receiver);
     if (exchange->tunnel)
         receiver_request_sent(exchange->tunnel);

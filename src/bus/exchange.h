@@ -9,9 +9,8 @@
 
 typedef struct {
     void *context;
-    void (*send)(void *context, const uint8_t *bytes, size_t size);
-    // A write has timed out: if any of it is still in our buffers, it must not leave later.
-    void (*discard_unsent)(void *context);
+    // Whatever of the frame has not left this computer at `expires`, which may be NEVER, must not.
+    void (*send)(void *context, const uint8_t *bytes, size_t size, Micros expires);
     // No device answers any more: a new connection may help.
     void (*fell_silent)(void *context);
     bool trace;
@@ -46,11 +45,10 @@ void exchange_release(Exchange *exchange);
 void exchange_listen_for(Exchange *exchange, const Driver *driver, bool behind_node);
 // When the line will have been quiet for `silence`, or will have had its chance to be.
 Micros exchange_quiet_at(Exchange *exchange, Micros silence, Micros now);
-// For a frame that is not answered.
-void exchange_transmit(Exchange *exchange, EchoKind kind, const uint8_t *bytes, size_t size,
-                       Micros now);
-// Sends `exchange->request`. `wait` counts from the moment when its last byte has left.
-void exchange_open(Exchange *exchange, Micros wait, Micros now);
+void exchange_acknowledge(Exchange *exchange, const uint8_t *bytes, size_t size, Micros now);
+// Sends `exchange->request`. `wait` counts from the moment when its last byte has left. A write
+// does not leave after that, nor after `expires`.
+void exchange_open(Exchange *exchange, Micros wait, Micros expires, Micros now);
 // At most RECEIVER_CHUNK bytes.
 void exchange_receive(Exchange *exchange, const uint8_t *bytes, size_t size, Micros now);
 // At the deadline: gives out the frames that a reply which never ended has hidden.

@@ -130,8 +130,6 @@ void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now)
     close_exchange(scheduler, false, !cut_short, now);
     if (cut_short)
         scheduler->cut_short_at = now;
-    if (exchange->request.write)
-        exchange->line.discard_unsent(exchange->line.context);
     take_silence(scheduler, NO_VALID_REPLY, cut_short, now);
 }
 

@@ -160,8 +160,8 @@ static Micros send_acks(Scheduler *scheduler, Micros now)
         Micros at = quiet_at(scheduler, scheduler->exchange.open ? ACK_COURTESY : 0, now);
         if (at > now)
             return at;
-        exchange_transmit(&scheduler->exchange, ECHO_OF_ACK, scheduler->acks[0].bytes,
-                          scheduler->acks[0].size, now);
+        exchange_acknowledge(&scheduler->exchange, scheduler->acks[0].bytes,
+                             scheduler->acks[0].size, now);
         memmove(scheduler->acks, scheduler->acks + 1,
                 --scheduler->ack_count * sizeof scheduler->acks[0]);
     }
@@ -186,7 +186,7 @@ static void ask(Scheduler *scheduler, Turn turn, Micros now)
     scheduler->asker = turn.job;
     exchange_open(exchange,
                   timeout + wire_time(&scheduler->config->link, station_reply_length(request)),
-                  now);
+                  turn.job ? turn.job->deadline : NEVER, now);
     scheduler->patience_ends =
         turn.job ? NEVER : exchange->deadline - timeout + poll_patience(turn.device);
     scheduler->stats.requests++;

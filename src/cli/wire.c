@@ -52,10 +52,10 @@ static void on_bytes(void *context, const uint8_t *bytes, size_t size)
     exchange_receive(&((Wire *)context)->exchange, bytes, size, clock_now());
 }
 
-static void send_bytes(void *context, const uint8_t *bytes, size_t size)
+static void send_bytes(void *context, const uint8_t *bytes, size_t size, Micros expires)
 {
     Wire *wire = context;
-    link_send(wire->link, bytes, size);
+    link_send(wire->link, bytes, size, expires);
     link_proved(wire->link); // a gateway may hang up on a protocol that it does not speak
 }
 
@@ -156,7 +156,7 @@ const Incoming *wire_ask(Wire *wire, const Request *request)
     exchange->request = *request;
     wire->answered = false;
     // Most addresses are empty, so the reply's own time is allowed only once bytes have come.
-    exchange_open(exchange, wire->timeout, clock_now());
+    exchange_open(exchange, wire->timeout, NEVER, clock_now());
     wait_until(wire, exchange->deadline, &wire->answered);
     if (exchange->receiver.size)
         wait_until(wire,

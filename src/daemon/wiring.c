@@ -30,14 +30,9 @@ static void on_bytes(void *context, const uint8_t *bytes, size_t size)
         link_proved(cable->link);
 }
 
-static void send_bytes(void *context, const uint8_t *bytes, size_t size)
+static void send_bytes(void *context, const uint8_t *bytes, size_t size, Micros expires)
 {
-    link_send(((Cable *)context)->link, bytes, size);
-}
-
-static void discard_unsent(void *context)
-{
-    link_discard_unsent(((Cable *)context)->link);
+    link_send(((Cable *)context)->link, bytes, size, expires);
 }
 
 static void fell_silent(void *context)
@@ -52,7 +47,7 @@ static Line open_line(void *context, LiveBus *bus, const LinkConfig *link)
     cable->bus = bus;
     cable->timer = timer_open(wiring->loop, link->kind == LINK_SERIAL, on_timer, cable);
     cable->link = link_open(wiring->loop, link, (LinkEvents){cable, on_up, on_down, on_bytes});
-    return (Line){cable, send_bytes, discard_unsent, fell_silent, wiring->trace};
+    return (Line){cable, send_bytes, fell_silent, wiring->trace};
 }
 
 static void wake_bus(void *line, Micros at)

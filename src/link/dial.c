@@ -8,6 +8,7 @@
 #include "link/internal.h"
 
 #define CONNECT_TIMEOUT (3 * SECOND)
+#define USUAL_PATIENCE (30 * SECOND)
 
 // Outlives its link, as a look-up cannot always be cancelled.
 typedef struct Lookup {
@@ -15,15 +16,23 @@ typedef struct Lookup {
     Link *link;
 } Lookup;
 
+void limit_socket_patience(int fd, Micros patience)
+{
+    int milliseconds = (int)(MIN(MAX(patience, MILLISECOND), USUAL_PATIENCE) / MILLISECOND);
+    setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &milliseconds, sizeof milliseconds);
+}
+
 void tune_socket(int fd)
 {
     // Keep-alives find a vanished peer in about half a minute, on a bus that only listens.
-    static const int options[][3] = {
-        {IPPROTO_TCP, TCP_NODELAY, 1},   {SOL_SOCKET, SO_KEEPALIVE, 1},
-        {IPPROTO_TCP, TCP_KEEPIDLE, 15}, {IPPROTO_TCP, TCP_KEEPINTVL, 5},
-        {IPPROTO_TCP, TCP_KEEPCNT, 3},   {IPPROTO_TCP, TCP_USER_TIMEOUT, 30000}};
+    static const int options[][3] = {{IPPROTO_TCP, TCP_NODELAY, 1},
+                                     {SOL_SOCKET, SO_KEEPALIVE, 1},
+                                     {IPPROTO_TCP, TCP_KEEPIDLE, 15},
+                                     {IPPROTO_TCP, TCP_KEEPINTVL, 5},
+                                     {IPPROTO_TCP, TCP_KEEPCNT, 3}};
     for (size_t i = 0; i < COUNT_OF(options); i++)
         setsockopt(fd, options[i][0], options[i][1], &options[i][2], sizeof(int));
+    limit_socket_patience(fd, NEVER);
 }
 
 static void on_connected(void *context);

@@ -9,8 +9,10 @@ struct Link {
     const LinkConfig *config;
     LinkEvents events;
     Timer *timer;
-    Watch *stream;  // while up
-    Watch *pending; // a socket that is connecting or listening
+    Timer *expiry;     // of the last frame that had one
+    size_t sent_since; // bytes, after that frame
+    Watch *stream;     // while up
+    Watch *pending;    // a socket that is connecting or listening
     struct Lookup *lookup;
     SocketAddress candidates[4]; // addresses of the host that are still to be tried
     size_t candidate_count;
@@ -32,6 +34,8 @@ void dial_attempt(Link *link);
 void listen_attempt(Link *link);
 void dial_cancel(Link *link);
 void tune_socket(int fd);
+// The kernel gives up on data that is not acknowledged in this time; NEVER for the usual one.
+void limit_socket_patience(int fd, Micros patience);
 
 // How long a gateway that dials in may stay away before its devices go offline.
 #define REDIAL_GRACE (2 * SECOND)

@@ -16,16 +16,16 @@
 // A gateway that ends a connection sooner is turning us away, not tidying up an idle one.
 #define SHORTEST_HONEST_CONNECTION (200 * MILLISECOND)
 
-static bool has_unsent(const Link *link)
+static size_t count_unsent(const Link *link)
 {
     int unsent = 0;
-    return ioctl(watch_fd(link->stream), SIOCOUTQ, &unsent) == 0 && unsent > 0;
+    return ioctl(watch_fd(link->stream), SIOCOUTQ, &unsent) == 0 ? (size_t)MAX(unsent, 0) : 0;
 }
 
 // What has not left yet never will: a write must not arrive after its command has failed.
 static void close_stream(Link *link)
 {
-    if (link->stream && has_unsent(link)) {
+    if (link->stream && count_unsent(link)) {
         if (link->config->kind == LINK_SERIAL)
             tcflush(watch_fd(link->stream), TCOFLUSH);
         else
@@ -33,6 +33,7 @@ static void close_stream(Link *link)
                        sizeof(struct linger));
     }
     watch_close(&link->stream);
+    timer_set(link->expiry, NEVER);
     link->dropping = NULL;
 }
 
@@ -105,13 +106,28 @@ static void on_timer(void *context)
         attempts[link->config->kind](link);
 }
 
+static void on_expiry(void *context)
+{
+    Link *link = context;
+    bool stuck = count_unsent(link) > link->sent_since;
+    if (link->config->kind == LINK_SERIAL) {
+        if (stuck || !link->sent_since) // not every driver counts what its adapter holds
+            tcflush(watch_fd(link->stream), TCOFLUSH);
+    } else if (stuck) {
+        link_drop(link, "a write did not get through");
+    } else {
+        limit_socket_patience(watch_fd(link->stream), NEVER);
+    }
+}
+
 Link *link_open(uv_loop_t *loop, const LinkConfig *config, LinkEvents events)
 {
     Link *link = xcalloc(1, sizeof *link);
     *link = (Link){.loop = loop,
                    .config = config,
                    .events = events,
-                   .timer = timer_open(loop, false, on_timer, link)};
+                   .timer = timer_open(loop, false, on_timer, link),
+                   .expiry = timer_open(loop, false, on_expiry, link)};
     timer_set(link->timer, 0);
     return link;
 }
@@ -122,6 +138,7 @@ void link_close(Link *link)
     close_stream(link);
     watch_close(&link->pending);
     timer_close(link->timer);
+    timer_close(link->expiry);
     free(link);
 }
 
@@ -131,12 +148,17 @@ static void drop_soon(Link *link, const char *reason)
     timer_set(link->timer, 0);
 }
 
-void link_send(Link *link, const uint8_t *bytes, size_t size)
+void link_send(Link *link, const uint8_t *bytes, size_t size, Micros expires)
 {
     if (!link->stream || link->dropping)
         return;
     int fd = watch_fd(link->stream);
     bool serial = link->config->kind == LINK_SERIAL;
+    link->sent_since = expires == NEVER ? link->sent_since + size : 0;
+    if (expires != NEVER)
+        timer_set(link->expiry, expires);
+    if (expires != NEVER && !serial) // which holds even if we are frozen or killed
+        limit_socket_patience(fd, expires - clock_now());
     ssize_t sent = serial ? write(fd, bytes, size) : send(fd, bytes, size, MSG_NOSIGNAL);
     if (sent == (ssize_t)size)
         return;
@@ -144,14 +166,6 @@ void link_send(Link *link, const uint8_t *bytes, size_t size)
         tcflush(fd, TCOFLUSH);
     else
         drop_soon(link, "it takes no more data");
-}
-
-void link_discard_unsent(Link *link)
-{
-    if (link->stream && link->config->kind == LINK_SERIAL)
-        tcflush(watch_fd(link->stream), TCOFLUSH);
-    else if (link->stream && has_unsent(link))
-        drop_soon(link, "a write did not get through");
 }
 
 void link_proved(Link *link)

@@ -18,8 +18,8 @@ typedef struct {
 
 Link *link_open(uv_loop_t *loop, const LinkConfig *config, LinkEvents events);
 void link_close(Link *link);
-void link_send(Link *link, const uint8_t *bytes, size_t size);
-void link_discard_unsent(Link *link);
+// What has not left at `expires`, which may be NEVER, is discarded; a connection is reset for that.
+void link_send(Link *link, const uint8_t *bytes, size_t size, Micros expires);
 // Says that this connection has carried a valid frame, so that its end is no sign of trouble.
 void link_proved(Link *link);
 // Makes a new connection, if the link is one that we dial.

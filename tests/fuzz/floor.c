@@ -22,9 +22,9 @@ static const char yaml[] =
     "writable: true},"
     "  c: {coil: 0, writable: true}}}]}]";
 
-static void on_send(void *context, const uint8_t *bytes, size_t size)
+static void on_send(void *context, const uint8_t *bytes, size_t size, Micros expires)
 {
-    assert(!context && bytes && size > 0 && size <= FRAME_MAX);
+    assert(expires > 0 && !context && bytes && size > 0 && size <= FRAME_MAX);
 }
 
 static void on_line(void *context)
@@ -73,8 +73,8 @@ void floor_open(Scheduler *scheduler)
     Error error;
     config = config ? config : config_parse("floor.yaml", yaml, strlen(yaml), &error);
     assert(config);
-    scheduler_init(scheduler, config->buses, (Line){NULL, on_send, on_line, on_line, false},
-                   &observer, SECOND);
+    scheduler_init(scheduler, config->buses, (Line){NULL, on_send, on_line, false}, &observer,
+                   SECOND);
     scheduler->stranger_count = MAX_STRANGERS; // keeps the log quiet
     scheduler_link_up(scheduler, SECOND);
 }

@@ -1,5 +1,6 @@
 """Devices and gateways that misbehave as a test tells them to, written apart from the simulator."""
 
+import ctypes
 import os
 import select
 import socket
@@ -221,3 +222,11 @@ class Plc(Fake):
         if self.hasty:
             time.sleep(0.005)
             self.hang_up(list(self.streams)[-1])
+
+
+def drop_packets(descriptor, dropping=True):
+    """Makes a connected socket lose everything that arrives, as a broken network would."""
+    attach_filter, detach_filter, return_zero = 26, 27, ctypes.create_string_buffer(struct.pack("HBBI", 6, 0, 0, 0))
+    with socket.socket(fileno=os.dup(descriptor)) as connection:
+        program = struct.pack("HP", 1, ctypes.addressof(return_zero))
+        connection.setsockopt(socket.SOL_SOCKET, attach_filter if dropping else detach_filter, program)

@@ -21,9 +21,9 @@ static struct Floor {
     size_t count;
 } rig;
 
-static void on_send(void *context, const uint8_t *bytes, size_t size)
+static void on_send(void *context, const uint8_t *bytes, size_t size, Micros expires)
 {
-    (void)context;
+    (void)context, (void)expires;
     ck_assert_msg(!rig.reply.size || rig.slow, "a request went out while a reply was on its way");
     ck_assert_uint_lt(rig.count, LOG_SIZE);
     rig.sent[rig.count].at = rig.now;
@@ -37,11 +37,6 @@ static void on_send(void *context, const uint8_t *bytes, size_t size)
     rig.reply.at[4] = bytes[2];
     rig.reply.at[rig.reply.size - 1] += bytes[2];
     rig.reply_at = rig.now + (Micros)(size + rig.reply.size) * 1042 + (bytes[2] == 1) * rig.slow;
-}
-
-static void ignore_line(void *context)
-{
-    (void)context;
 }
 
 static void on_silent(void *context)
@@ -93,8 +88,8 @@ static void begin_on(const char *link, const char *bus_options, const char *devi
              link, bus_options, devices);
     memset(&rig, 0, sizeof rig);
     rig.now = SECOND;
-    scheduler_init(&rig.scheduler, config_of(yaml)->buses,
-                   (Line){NULL, on_send, ignore_line, on_silent, false}, &observer, rig.now);
+    scheduler_init(&rig.scheduler, config_of(yaml)->buses, (Line){NULL, on_send, on_silent, false},
+                   &observer, rig.now);
     scheduler_link_up(&rig.scheduler, rig.now);
 }
 
