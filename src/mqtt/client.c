@@ -360,6 +360,7 @@ static bool receive_packet(Client *client, void (*deliver)(void *context, Inboun
     MQTTClient_receive(client->handle, &topic, &topic_size, &message, 0);
     if (!message)
         return false;
+    count_pending(client); // what came before the command says how old it may be
     deliver(context, make_inbound(topic, message));
     MQTTClient_freeMessage(&message);
     MQTTClient_free(topic);

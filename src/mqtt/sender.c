@@ -55,6 +55,7 @@ bool sender_send(Sender *sender, Client *client)
         if (sent++ == 1)
             client_cork(client, true);
         Flight flight = {.message = sender->next,
+                         .sent_at = clock_now(),
                          .refusal = "it made the broker close the connection again and again"};
         if (verdict != VERDICT_GUILTY)
             flight.token = client_publish(client, flight.message, &flight.refusal);
@@ -79,9 +80,17 @@ void sender_collect(Sender *sender, Client *client)
            (sender->flights[sender->first].token <= 0 ||
             sender->flights[sender->first].token != client_oldest_pending(client))) {
         Flight flight = take_flight(sender);
+        if (flight.token > 0)
+            lag_acknowledged(&sender->lag, flight.sent_at, clock_now());
         settle(sender, flight.message,
                flight.refusal ? flight.refusal : client_take_refusal(client, flight.token));
     }
+}
+
+Micros sender_earliest_origin(const Sender *sender, Micros now)
+{
+    return lag_earliest_origin(&sender->lag,
+                               sender->count ? sender->flights[sender->first].sent_at : NEVER, now);
 }
 
 bool sender_idle(const Sender *sender)
@@ -129,6 +138,7 @@ bool sender_disconnected(Sender *sender, Client *client)
     while (sender->direct.first)
         keep_if_reply(&replies, list_pop(&sender->direct));
     sender->direct = replies;
+    sender->lag = (Lag){0};
     sender->next = NULL;
     sender->proved = sender->outbox_open = false;
     outbox_disconnect(sender->outbox);

@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "mqtt/client.h"
+#include "mqtt/lag.h"
 #include "mqtt/suspects.h"
 #include "store/outbox.h"
 
@@ -11,6 +12,7 @@ typedef struct {
     const Message *message;
     int token;
     const char *refusal;
+    Micros sent_at;
 } Flight;
 
 typedef struct {
@@ -25,6 +27,7 @@ typedef struct {
     bool proved;        // the broker has taken this connection's first message
     const char *barred; // or why it has not
     Micros sent_at;
+    Lag lag;
     Suspects suspects;
     LogLimit refusals;
 } Sender;
@@ -33,6 +36,8 @@ typedef struct {
 bool sender_send(Sender *sender, Client *client);
 // Call after client_receive.
 void sender_collect(Sender *sender, Client *client);
+// When a command that has just been read may have been published.
+Micros sender_earliest_origin(const Sender *sender, Micros now);
 bool sender_idle(const Sender *sender);
 // Unacknowledged replies stay for the next connection; the outbox keeps its own messages.
 // Returns whether the broker ended the connection over a message, which is now out of the way.

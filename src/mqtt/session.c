@@ -16,8 +16,8 @@ enum { DIRECT_LIMIT = 8 << 20, INBOUND_LIMIT = 1024 };
 #define STEADY_CONNECTION (3 * SECOND)
 #define DRAIN_TIME SECOND
 #define FAREWELL_TIME SECOND
-// Paho's keep-alive needs a call about this often.
-#define TICK SECOND
+// We look at the socket this often, so a longer gap means that we were held up.
+#define TICK (200 * MILLISECOND)
 
 struct Session {
     pthread_t thread;
@@ -31,6 +31,7 @@ struct Session {
 
     // The thread's own.
     Config *config;
+    Client *client; // while connected
     Sender sender;
     LogFault faults[MAX_BROKERS];
     LogLimit comings_and_goings;
@@ -72,7 +73,9 @@ static void queue_command(void *context, Inbound *inbound)
     Session *session = context;
     // After a stall, as when the process was suspended, a command may be as old as the stall.
     Micros now = clock_now();
-    inbound->arrived = now - session->drained_at > 2 * TICK ? session->drained_at : now;
+    sender_collect(&session->sender, session->client);
+    inbound->arrived = MIN(now - session->drained_at > 2 * TICK ? session->drained_at : now,
+                           sender_earliest_origin(&session->sender, now));
     monitor_enter(&session->monitor);
     // A flood waits in the broker, not in our memory.
     while (session->command_count >= INBOUND_LIMIT && !session->stopping)
@@ -99,11 +102,11 @@ static bool check_in(Session *session)
     return leave;
 }
 
-// Returns whether the socket has something to read.
-static bool wait_for_work(Session *session, int socket, Micros longest)
+// Returns whether the socket is ready for `events`.
+static bool wait_for_work(Session *session, int socket, short events, Micros longest)
 {
     struct pollfd watched[] = {{.fd = session->wake, .events = POLLIN},
-                               {.fd = socket, .events = POLLIN}};
+                               {.fd = socket, .events = events}};
     eventfd_t count;
     poll(watched, COUNT_OF(watched), (int)(longest / MILLISECOND));
     if (watched[0].revents)
@@ -111,8 +114,18 @@ static bool wait_for_work(Session *session, int socket, Micros longest)
     return watched[1].revents != 0;
 }
 
+static bool is_clogged(int socket)
+{
+    return socket >= 0 && poll(&(struct pollfd){.fd = socket, .events = POLLOUT}, 1, 0) == 0;
+}
+
 static void take_turn(Session *session, Client *client, Micros longest_wait)
 {
+    // Paho reads only when it can also write. Until then, what waits in the socket grows older.
+    if (is_clogged(client_socket(client))) {
+        wait_for_work(session, client_socket(client), POLLOUT, longest_wait);
+        return;
+    }
     // An emptied direct lane has to be reported to the loop before we sleep.
     bool had_direct = session->sender.direct.first != NULL;
     bool more = sender_send(&session->sender, client) || session->unread ||
@@ -122,7 +135,7 @@ static void take_turn(Session *session, Client *client, Micros longest_wait)
     int socket = client_socket(client);
     if (socket < 0) // then all we can do is look often
         longest_wait = 5 * MILLISECOND;
-    bool readable = wait_for_work(session, socket, more ? 0 : longest_wait);
+    bool readable = wait_for_work(session, socket, POLLIN, more ? 0 : longest_wait);
     if (!readable && !session->unread && socket >= 0 &&
         clock_now() - session->drained_at < TICK / 2)
         return;
@@ -130,7 +143,7 @@ static void take_turn(Session *session, Client *client, Micros longest_wait)
     if (!client_connected(client))
         return;
     sender_collect(&session->sender, client);
-    if (!session->unread)
+    if (!session->unread && !is_clogged(socket))
         session->drained_at = clock_now();
 }
 
@@ -167,6 +180,7 @@ static bool greet(Session *session, Client *client, Error *error)
     list_append(&first, &sender->direct);
     sender->direct = first;
     sender->barred = NULL;
+    session->client = client;
     session->drained_at = clock_now();
     session->unread = true;
     while (client_connected(client) && !sender->proved && !sender->barred && !check_in(session))
@@ -254,7 +268,7 @@ static void *run(void *argument)
         backoff = MIN(MAX(backoff * 2, FIRST_BACKOFF), LONGEST_BACKOFF);
         for (Micros until = clock_now() + backoff, now;
              !check_in(session) && (now = clock_now()) < until;)
-            wait_for_work(session, -1, until - now + MILLISECOND);
+            wait_for_work(session, -1, 0, until - now + MILLISECOND);
     }
     monitor_enter(&session->monitor);
     session->finished = true;

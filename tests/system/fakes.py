@@ -143,13 +143,14 @@ class Fake:
 
 
 class Relay:
-    """A TCP relay that can be cut, so that the daemon loses the broker and the subscriber does not."""
+    """A TCP relay that can be cut, so that the daemon loses the broker and the subscriber does not.
+    It holds back the directions that are in `stalled`: "up" to the broker, and "down"."""
 
     def __init__(self, target, connected=True):
         self.target, self.connected, self.running = target, connected, True
         self.listener = socket.create_server(("127.0.0.1", free_port()))
         self.url = f"mqtt://127.0.0.1:{self.listener.getsockname()[1]}"
-        self.peers = {}
+        self.peers, self.stalled, self.near = {}, set(), set()
         self.thread = threading.Thread(target=self._serve)
         self.thread.start()
 
@@ -161,6 +162,7 @@ class Relay:
     def _accept(self):
         near, _ = self.listener.accept()
         far = socket.socket()
+        self.near.add(near)
         self.peers.update({near: far, far: near})
         if not self.connected or far.connect_ex(("127.0.0.1", self.target)):
             self._drop([near, far])
@@ -175,7 +177,8 @@ class Relay:
 
     def _serve(self):
         while self.running:
-            for ready in select.select([self.listener, *self.peers], [], [], 0.01)[0]:
+            flowing = [end for end in self.peers if ("up" if end in self.near else "down") not in self.stalled]
+            for ready in select.select([self.listener, *flowing], [], [], 0.01)[0]:
                 if ready is self.listener:
                     self._accept()
                 elif ready in self.peers:

@@ -91,9 +91,10 @@ class Process:
         rows = (line.split() for line in Path(f"/proc/{self.process.pid}/{name}").read_text().splitlines())
         return {row[0].rstrip(":"): int(row[1]) for row in rows if len(row) > 1 and row[1].isdigit()}
 
-    def cpu_seconds(self) -> float:
-        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/schedstat")
-        return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+    def cpu_seconds(self, thread: str = "") -> float:
+        tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
+        chosen = [task for task in tasks if (task / "comm").read_text().startswith(thread)]
+        return sum(int((task / "schedstat").read_text().split()[0]) for task in chosen) / 1e9
 
 
 class Broker(Process):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fakes import Plc, drop_packets
+from fakes import Plc, Relay, drop_packets
 from processes import wait_for
 
 PLC = "name: m, model: modbus, address: 1, poll: 50ms, points: {speed: {holding: 0, writable: true}}"
@@ -38,3 +38,42 @@ def test_a_write_that_the_network_holds_up_is_taken_back(rig, bus_timeout, timeo
     wait_for(lambda: not select.select(list(plc.streams), [], [], 0)[0])
     assert not plc.writes
     assert fate or rig.mqtt.latest("m/reply")["error"]["code"] == "timeout"
+
+
+def busy_bridge(rig, **sections):
+    link = rig.line("tcp", "m modbus 1")
+    rig.sim("set m churn 1")
+    relay = rig.own(Relay(rig.broker.port))
+    return relay, lambda device=PLC: rig.run((link, device), url=relay.url, **sections)
+
+
+@pytest.mark.parametrize("directions", [{"up", "down"}, {"down"}])
+@pytest.mark.parametrize("version", ["3.1.1", "5"])
+def test_a_command_that_a_stalled_path_holds_up_expires(rig, directions, version):
+    relay, run = busy_bridge(rig, mqtt=f"version: {version}")
+    mqtt = run()
+    relay.stalled = directions
+    rig.sim.await_more("m", 5)
+    mqtt.publish("m", {"id": "late", "set": {"speed": 1}, "timeout": 1})
+    rig.sim.await_more("m", 40)
+    relay.stalled = set()
+    assert mqtt.latest("m/reply", id="late")["error"]["code"] == "expired"
+    assert rig.sim.get("m", "writes") == 0
+    rig.sim("set m churn 0")
+    assert mqtt.command("m", set={"speed": 2}, timeout=1)["ok"]
+
+
+def test_a_command_behind_a_clogged_socket_expires_and_nothing_spins(rig):
+    relay, run = busy_bridge(rig, mqtt="qos: 0")
+    wide = ", ".join(f"{'p' * 100}{n}: {{holding: {n}}}" for n in range(1, 100))
+    mqtt = run(PLC.replace("50ms", "5ms").replace("}}", f"}}, {wide}}}"))
+    relay.stalled = {"up"}
+    wait_for(lambda: rig.overview()["outbox"]["backlog"] > 100)
+    rig.sim("set m churn 0")
+    mqtt.publish("m", {"id": "late", "set": {"speed": 1}, "timeout": 1})
+    cpu = rig.daemon.cpu_seconds("fieldpost-mqtt")
+    rig.sim.await_more("m", 400)
+    assert rig.daemon.cpu_seconds("fieldpost-mqtt") - cpu < 0.3
+    relay.stalled = set()
+    assert mqtt.latest("m/reply", id="late")["error"]["code"] == "expired"
+    assert rig.sim.get("m", "writes") == 0
