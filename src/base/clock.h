@@ -1,6 +1,7 @@
 // Every schedule and timeout is in monotonic microseconds. The wall clock only labels messages.
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -25,3 +26,5 @@ Moment clock_moment(void);
 double clock_seconds(Micros duration);
 // "2026-01-31T08:00:00.123Z"
 void clock_format(Micros wall, char text[TIMESTAMP_SIZE]);
+// RFC 3339: "2026-01-31T08:00:00Z", or with a fraction, or with an offset such as +08:00.
+bool clock_parse(const char *text, Micros *wall);

@@ -90,8 +90,9 @@ static Micros sweep_jobs(Scheduler *scheduler, Micros now)
         if (scheduler->exchange.open && scheduler->asker == job)
             limit = NEVER;
         if (job->step != STEP_DONE && now >= limit)
-            job_abandon(job, scheduler->link_up ? "its time ran out while it waited for the bus"
-                                                : "the link is down");
+            job_abandon(job, scheduler->link_up
+                                 ? "its time ran out on its way, or while it waited for the bus"
+                                 : "the link is down");
         if (job->step == STEP_DONE) {
             finish_job(scheduler, link, now);
             continue;

@@ -13,7 +13,8 @@ enum { LONGEST_TIMEOUT_SECONDS = 3600, MAX_ID_BYTES = 256 };
 
 static bool check_keys(const cJSON *root, Error *error)
 {
-    static const char *const keys[] = {"set", "get", "do", "id", "timeout", "permanent"};
+    static const char *const keys[] = {"set",     "get",      "do",       "id",
+                                       "timeout", "deadline", "permanent"};
     enum { VERBS = 3 };
     int verbs = 0;
     for (const cJSON *member = root->child; member; member = member->next) {
@@ -172,6 +173,18 @@ static bool plan_set(const cJSON *values, Job *job)
     return check_unreadable_frames(job);
 }
 
+static bool plan_deadline(const cJSON *deadline, Moment now, Job *job)
+{
+    Micros wall = 0;
+    if (!deadline)
+        return true;
+    if (!cJSON_IsString(deadline) || !clock_parse(deadline->valuestring, &wall))
+        return BAD_REQUEST(&job->error, "\"deadline\" must be a time with its zone, such as "
+                                        "\"2026-03-02T08:00:05Z\"");
+    job->deadline = MIN(job->deadline, now.monotonic + wall - now.wall);
+    return true;
+}
+
 static bool plan_options(const cJSON *root, Micros arrived, Job *job)
 {
     const cJSON *permanent = json_member(root, "permanent");
@@ -190,13 +203,14 @@ static bool plan_options(const cJSON *root, Micros arrived, Job *job)
     return true;
 }
 
-bool command_plan(const Command *command, Micros arrived, Job *job)
+bool command_plan(const Command *command, Micros arrived, Moment now, Job *job)
 {
     const cJSON *get = json_member(command->root, "get"),
                 *action = json_member(command->root, "do");
     Value done = value_bool(true);
     job->writes = !get;
-    if (!plan_options(command->root, arrived, job))
+    if (!plan_options(command->root, arrived, job) ||
+        !plan_deadline(json_member(command->root, "deadline"), now, job))
         return false;
     if (get)
         return plan_get(get, job);

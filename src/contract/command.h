@@ -16,7 +16,7 @@ bool command_parse(Command *command, const char *payload, size_t size, Error *er
 // Equal for equal bodies, whatever their spacing and order of keys.
 uint64_t command_fingerprint(const Command *command);
 // Fills the job for its device. Failures are in the job's error.
-bool command_plan(const Command *command, Micros arrived, Job *job);
+bool command_plan(const Command *command, Micros arrived, Moment now, Job *job);
 void command_release(Command *command);
 
 // `job` is NULL for a command that never became one.

@@ -105,7 +105,7 @@ static void start(Commands *commands, const Order *order, const Command *command
                          .with_units = order->with_units};
     running->id = command->id ? xstrdup(command->id) : NULL;
     add_waiting(running, reply_to);
-    if (!command_plan(command, order->arrived, job)) {
+    if (!command_plan(command, order->arrived, now, job)) {
         on_finished(job);
         return;
     }

@@ -28,7 +28,8 @@ static void run_on(size_t device, const Command *command, const uint8_t *answers
     Micros now = SECOND;
     floor_open(&scheduler);
     Job job = {.device = &scheduler.devices[device], .finished = on_finished};
-    if (!command_plan(command, now, &job) || !scheduler_submit(&scheduler, &job))
+    if (!command_plan(command, now, (Moment){now, now}, &job) ||
+        !scheduler_submit(&scheduler, &job))
         on_finished(&job);
     for (size_t at = 0; scheduler.jobs && at < size + 64; at += 32) {
         scheduler_run(&scheduler, now += 100 * MILLISECOND);

@@ -1,5 +1,6 @@
 """A command that is held up, wherever that happens, is not written."""
 
+import datetime
 import select
 import signal
 import time
@@ -77,3 +78,19 @@ def test_a_command_behind_a_clogged_socket_expires_and_nothing_spins(rig):
     relay.stalled = set()
     assert mqtt.latest("m/reply", id="late")["error"]["code"] == "expired"
     assert rig.sim.get("m", "writes") == 0
+
+
+def test_a_deadline_holds_wherever_the_command_was_held_up(rig):
+    def after(seconds, hours=0):
+        zone = datetime.timezone(datetime.timedelta(hours=hours))
+        return (datetime.datetime.now(zone) + datetime.timedelta(seconds=seconds)).isoformat()
+
+    mqtt = rig.run((rig.line("serial", "m modbus 1"), PLC))
+    assert mqtt.refusal("m", set={"speed": 1}, deadline=after(-1, hours=8)) == "expired"
+    assert mqtt.refusal("m", set={"speed": 1}, deadline="2026-03-02T08:00:05") == "bad_request"
+    rig.sim("unplug a")
+    mqtt.online("m", False)
+    assert mqtt.refusal("m", set={"speed": 1}, deadline=after(0.3), timeout=600) == "expired"
+    rig.sim("plug a")
+    assert mqtt.command("m", set={"speed": 1}, deadline=after(60, hours=-5))["ok"]
+    assert rig.sim.get("m", "writes") == 1
