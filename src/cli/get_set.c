@@ -70,6 +70,7 @@ static bool obtain_reply(const Call *call, Buffer *reply, Error *error)
     json_begin(&request, NULL);
     json_text(&request, "device", call->device->name);
     json_text(&request, "link", call->device->bus->link.label);
+    json_count(&request, "sent_at", (uint64_t)clock_now());
     json_text(&request, "command", call->command.data);
     json_end(&request);
     int result = ask_daemon(call->config, request.data, call->timeout + 2 * MINUTE, reply);

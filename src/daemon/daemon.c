@@ -59,6 +59,8 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
 {
     Daemon *daemon = context;
     const Error none = {0};
+    // The tool shares our monotonic clock, and may have waited for us.
+    Micros sent_at = (Micros)MIN(json_member_count(request, "sent_at"), NEVER);
     const char *payload = json_member_text(request, "command");
     LiveDevice *device =
         table_get(&daemon->plant.device_by_name, json_member_text(request, "device"));
@@ -70,7 +72,8 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
     } else if (device && strcmp(device->state.config->bus->link.label,
                                 json_member_text(request, "link")) == 0) {
         commands_run(&daemon->plant.commands,
-                     &(Order){device, NULL, payload, strlen(payload), clock_now(), NEVER, true},
+                     &(Order){device, NULL, payload, strlen(payload),
+                              sent_at ? MIN(sent_at, clock_now()) : clock_now(), NEVER, true},
                      reply_to, clock_moment());
     } else {
         reply_to.send(reply_to.context, CONTROL_NOT_OURS, &none);

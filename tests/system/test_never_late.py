@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from fakes import Plc, Relay, drop_packets
-from processes import wait_for
+from processes import FIELDPOST, Process, wait_for
 
 PLC = "name: m, model: modbus, address: 1, poll: 50ms, points: {speed: {holding: 0, writable: true}}"
 
@@ -94,3 +94,16 @@ def test_a_deadline_holds_wherever_the_command_was_held_up(rig):
     rig.sim("plug a")
     assert mqtt.command("m", set={"speed": 1}, deadline=after(60, hours=-5))["ok"]
     assert rig.sim.get("m", "writes") == 1
+
+
+def test_a_set_that_waited_for_a_frozen_daemon_expires(rig):
+    rig.run((rig.line("serial", "m modbus 1"), PLC)).values("m")
+    rig.daemon.process.send_signal(signal.SIGSTOP)
+    command = [FIELDPOST, "set", "-c", str(rig.config), "--timeout", "500ms", "m", "speed=1"]
+    tool = rig.own(Process(command, rig.directory / "tool.log"))
+    descriptors = Path(f"/proc/{tool.process.pid}/fd")
+    wait_for(lambda: any(path.is_socket() for path in descriptors.iterdir()))
+    time.sleep(0.6)  # the freeze itself
+    rig.daemon.process.send_signal(signal.SIGCONT)
+    assert tool.process.wait() == 1 and "expired" in tool.log
+    assert rig.sim.get("m", "writes") == 0
