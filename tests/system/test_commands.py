@@ -248,3 +248,11 @@ def test_mqtt5_response_topic_correlation_and_expiry(rig, bus):
     rig.sim("unplug a")
     mqtt.online("m", False)
     assert b"expired" in send("c", "mes/answers", MessageExpiryInterval=2).payload
+
+
+def test_a_point_that_was_renamed_or_switched_off_is_not_taken_for_its_neighbour(rig):
+    points = "points: {count1: {name: good_parts}, do1: {enabled: false}}"
+    mqtt = rig.run((rig.line("tcp", "p sp-wg200a 1"), f"name: p, model: sp-wg200a, address: 1, {points}"))
+    assert rig.cli("set", "p", "count1=0", status=2).stderr.count('calls it "good_parts"') == 1
+    assert '"good_parts_total"' in mqtt.command("p", get=["count1_total"])["error"]["message"]
+    assert mqtt.command("p", set={"do1": "on"})["error"]["message"].endswith("not enabled in the configuration")
