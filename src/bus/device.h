@@ -58,6 +58,13 @@ typedef struct {
     Micros until;
 } LateReplies;
 
+// The same, for requests that were not this scheduler's.
+typedef struct {
+    unsigned count;
+    uint8_t command; // 0 for any read
+    Micros until;
+} ForeignReplies;
+
 struct Device {
     const DeviceConfig *config;
     const Observer *observer;
@@ -66,6 +73,7 @@ struct Device {
     Point *learnt; // `points`, for a model that learns
     Poll poll;
     LateReplies late;
+    ForeignReplies foreign;
     Micros heard_at;
     bool reported_lost;
     bool silent;                       // its last request, of a poll or a job, went unanswered

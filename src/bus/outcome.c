@@ -95,12 +95,13 @@ static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
         device->observer->polled(device);
 }
 
-static void take_stray(Scheduler *scheduler, const Incoming *frame, const uint32_t *node)
+static void take_stray(Scheduler *scheduler, const Incoming *frame, const uint32_t *node,
+                       Micros now)
 {
     Device *device = reports_sender(scheduler, frame, node);
     scheduler->stats.stray_frames++;
     if (device)
-        late_note_stray(device, frame->block.command);
+        late_note_stray(device, frame->block.command, now);
 }
 
 static void take_frame(void *context, const Incoming *frame, const uint32_t *node, Micros now)
@@ -113,7 +114,7 @@ static void take_frame(void *context, const Incoming *frame, const uint32_t *nod
     else if (frame->role == ROLE_REPORT)
         reports_take(scheduler, frame, node, now);
     else
-        take_stray(scheduler, frame, node);
+        take_stray(scheduler, frame, node, now);
 }
 
 Listener outcome_listener(Scheduler *scheduler)

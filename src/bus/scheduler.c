@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "bus/late.h"
 #include "bus/outcome.h"
 #include "bus/poll.h"
 #include "bus/probes.h"
@@ -41,8 +42,11 @@ static void finish_job(Scheduler *scheduler, Job **link, Micros now)
 
 void scheduler_stop(Scheduler *scheduler, const char *reason, Micros now)
 {
-    if (scheduler->exchange.open && scheduler->asker && scheduler->exchange.request.write)
-        job_unanswered(scheduler->asker, &scheduler->exchange.request.block, reason, now);
+    Exchange *exchange = &scheduler->exchange;
+    if (exchange->open)
+        late_note_outcome(scheduler->asked, exchange, false, now);
+    if (exchange->open && scheduler->asker && exchange->request.write)
+        job_unanswered(scheduler->asker, &exchange->request.block, reason, now);
     while (scheduler->jobs) {
         if (scheduler->jobs->step != STEP_DONE)
             job_abandon(scheduler->jobs, reason);

@@ -8,7 +8,7 @@
 #define BAD_REQUEST(error, ...) FAIL_AS(error, ERROR_BAD_REQUEST, __VA_ARGS__)
 #define DEFAULT_TIMEOUT (5 * SECOND)
 #define SHORTEST_APPLY_TIME (3 * SECOND)
-#define LONGEST_APPLY_TIME (30 * SECOND)
+#define LONGEST_APPLY_TIME (15 * SECOND)
 enum { LONGEST_TIMEOUT_SECONDS = 3600, MAX_ID_BYTES = 256 };
 
 static bool check_keys(const cJSON *root, Error *error)

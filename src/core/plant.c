@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "bus/late.h"
 #include "state/memo.h"
 
 // A device whose bus is restarted stays as it was until something says otherwise.
@@ -10,6 +11,12 @@ typedef struct {
     Micros since;
     char reason[];
 } Standing;
+
+// What the buses that a reload closes leave to the ones that it opens.
+typedef struct {
+    Table standings;   // by the device's name
+    Table outstanding; // ForeignReplies, by its place
+} Handover;
 
 void plant_init(Plant *plant, World world, const char *prefix, Table memos, int64_t last_id)
 {
@@ -26,11 +33,37 @@ static void note_standing(Table *standings, const State *state)
     table_put(standings, state->config->name, standing);
 }
 
-static void close_for_reload(LiveBus *bus, Table *standings)
+static char *place_of(const DeviceConfig *device)
+{
+    Buffer place = {0};
+    buffer_printf(&place, "%s %u %u %s", device->station.driver->name, device->station.address,
+                  device->station.via_address, device->bus->link.label);
+    return place.data;
+}
+
+static void note_outstanding(Table *outstanding, const Device *device)
+{
+    ForeignReplies replies = late_outstanding(device);
+    char *place = place_of(device->config);
+    if (!table_get(outstanding, place))
+        table_put(outstanding, place, memcpy(xcalloc(1, sizeof replies), &replies, sizeof replies));
+    free(place);
+}
+
+static void resume_outstanding(Device *device, const Table *outstanding, Micros now)
+{
+    char *place = place_of(device->config);
+    const ForeignReplies *known = table_get(outstanding, place);
+    device->foreign = known ? *known : late_after_restart(device, now);
+    free(place);
+}
+
+static void close_for_reload(LiveBus *bus, Handover *handover)
 {
     live_bus_stop(bus, "the configuration of its bus was reloaded");
     for (size_t i = 0; i < bus->scheduler.config->device_count; i++) {
-        note_standing(standings, &bus->devices[i].state);
+        note_standing(&handover->standings, &bus->devices[i].state);
+        note_outstanding(&handover->outstanding, bus->devices[i].device);
         live_device_park(&bus->devices[i]);
     }
     live_bus_free(bus);
@@ -51,14 +84,17 @@ static void resume_standing(LiveDevice *live, const Standing *standing, Moment n
 }
 
 static LiveBus *open_bus(Plant *plant, Config *config, const BusConfig *settings,
-                         const Table *standings)
+                         const Handover *handover)
 {
     LiveBus *bus = live_bus_open(config, settings, &plant->publisher);
     for (size_t i = 0; i < settings->device_count; i++) {
         if (plant->buses) // a reload
             live_device_queue_info(&bus->devices[i]);
-        resume_standing(&bus->devices[i], table_get(standings, settings->devices[i].name),
+        resume_standing(&bus->devices[i],
+                        table_get(&handover->standings, settings->devices[i].name),
                         plant->world.now);
+        resume_outstanding(bus->devices[i].device, &handover->outstanding,
+                           plant->world.now.monotonic);
     }
     return bus;
 }
@@ -125,7 +161,8 @@ static void change_prefix(Plant *plant, const char *prefix)
 size_t plant_apply(Plant *plant, Config *config, Moment now)
 {
     LiveBus **buses = xcalloc(config->bus_count, sizeof(LiveBus *));
-    Table wanted = {0}, standings = {0};
+    Table wanted = {0};
+    Handover handover = {0};
     size_t started = 0;
     plant->world.now = now;
     change_prefix(plant, config->mqtt.prefix);
@@ -138,17 +175,18 @@ size_t plant_apply(Plant *plant, Config *config, Moment now)
         if (settings && settings->fingerprint == old->fingerprint)
             buses[settings - config->buses] = plant->buses[i];
         else
-            close_for_reload(plant->buses[i], &standings);
+            close_for_reload(plant->buses[i], &handover);
     }
     for (size_t i = 0; i < config->bus_count; i++) {
         started += !buses[i];
         if (!buses[i])
-            buses[i] = open_bus(plant, config, &config->buses[i], &standings);
+            buses[i] = open_bus(plant, config, &config->buses[i], &handover);
     }
     adopt_buses(plant, buses, config->bus_count);
     retire_leftovers(plant);
     table_free(&wanted, NULL);
-    table_free(&standings, free);
+    table_free(&handover.standings, free);
+    table_free(&handover.outstanding, free);
     return started;
 }
 

@@ -63,6 +63,26 @@ def test_a_late_reply_is_not_taken_for_the_next_register(rig, retries):
     assert rig.overview()["buses"][0]["timeouts"] > 0
 
 
+@pytest.mark.parametrize("ending", ["reload", "kill"])
+def test_a_reply_that_outlives_its_bus_is_not_taken_for_another_register(rig, ending):
+    def answer(request):
+        if len(fake.requests) != 4:  # the second read of the second round stays open
+            return registers_reply(request, HELD[int.from_bytes(request[2:4], "big")])
+
+    fake = rig.own(Fake(answer, rig.directory / "pty"))
+    bus = (fake.link + ", timeout: 5s", TWO_READS + ", heartbeat: 0")
+    mqtt = rig.run(bus)
+    wait_for(lambda: len(fake.requests) == 4)
+    fake.answer = lambda request: time.sleep(0.6) or answer(request)
+    rig.write((bus[0], bus[1] + ", tags: {row: 1}"))
+    rig.reload() if ending == "reload" else rig.daemon.kill() or rig.start().await_log("is running")
+    time.sleep(0.3)  # the device's slowness
+    fake.answer = answer
+    fake.send(registers_reply(fake.requests[3], HELD[200]))
+    mqtt.latest("d/state", lambda state: state["seq"] > 5)
+    assert {tuple(state["values"].values()) for state in mqtt.all("d/state")} == {(111, 222)}
+
+
 def test_an_expired_modbus_tcp_reply_shares_a_segment_with_the_current_one(rig):
     def reply(request, value):
         return request[:4] + struct.pack(">HBBBH", 5, 1, 3, 2, value)

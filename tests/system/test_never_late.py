@@ -20,7 +20,7 @@ def holds_unsent_data(remote_port):
 
 
 @pytest.mark.parametrize(
-    "bus_timeout, timeout, fate", [("10s", 1, None), ("500ms", 60, None), ("10s", 1, signal.SIGKILL)]
+    "bus_timeout, timeout, fate", [("10s", 1, None), ("500ms", 6, None), ("10s", 1, signal.SIGKILL)]
 )
 def test_a_write_that_the_network_holds_up_is_taken_back(rig, bus_timeout, timeout, fate):
     plc = rig.own(Plc())
