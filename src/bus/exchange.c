@@ -30,12 +30,21 @@ static bool believes(void *context, const Incoming *frame)
     return listener->believes(listener->context, frame);
 }
 
+static void unframed(void *context, const uint8_t *bytes, size_t size)
+{
+    const Exchange *exchange = context;
+    if (exchange->listener.unframed)
+        exchange->listener.unframed(exchange->listener.context, bytes, size, exchange->received_at);
+}
+
 void exchange_init(Exchange *exchange, const BusConfig *bus, Line line, Listener listener)
 {
-    *exchange = (Exchange){.bus = bus,
-                           .line = line,
-                           .listener = listener,
-                           .receiver = {.context = exchange, .believes = believes, .trace = trace}};
+    *exchange = (Exchange){
+        .bus = bus,
+        .line = line,
+        .listener = listener,
+        .receiver = {
+            .context = exchange, .believes = believes, .trace = trace, .unframed = unframed}};
 }
 
 void exchange_release(Exchange *exchange)
@@ -144,6 +153,7 @@ static void drain(Exchange *exchange, bool impatient, Micros now)
 void exchange_receive(Exchange *exchange, const uint8_t *bytes, size_t size, Micros now)
 {
     size_t held = exchange->receiver.reply_begun ? exchange->receiver.size : 0;
+    exchange->received_at = now;
     receiver_feed(&exchange->receiver, bytes, size);
     drain(exchange, false, now);
     // A reply proves that our own frame has left, however fast the port claimed to be.

@@ -22,6 +22,8 @@ typedef struct {
     bool (*believes)(void *context, const Incoming *frame);
     // `node` is the address of the node that the frame came through, or NULL.
     void (*frame)(void *context, const Incoming *frame, const uint32_t *node, Micros now);
+    // Optional. As the receiver's.
+    void (*unframed)(void *context, const uint8_t *bytes, size_t size, Micros now);
 } Listener;
 
 typedef struct {
@@ -31,7 +33,7 @@ typedef struct {
     Receiver receiver;
     Receiver *tunnel; // for devices behind nodes, if there are any
     uint32_t tunnel_node;
-    Micros quiet_since, waiting_for_quiet_since;
+    Micros received_at, quiet_since, waiting_for_quiet_since;
 
     bool open;
     Request request;

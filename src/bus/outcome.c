@@ -3,10 +3,13 @@
 #include <stdio.h>
 
 #include "bus/late.h"
+#include "bus/other_master.h"
 #include "bus/poll.h"
 #include "bus/probes.h"
 #include "bus/reports.h"
 #include "bus/turn.h"
+
+#define NO_VALID_REPLY "timeout: no valid reply"
 
 static bool believes(void *context, const Incoming *frame)
 {
@@ -36,7 +39,7 @@ static void take_silence(Scheduler *scheduler, const char *reason, bool cut_shor
     bool probe = !scheduler->asker && device->poll.dead;
     device->silent = true;
     scheduler->stats.timeouts++;
-    snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s: %.60s",
+    snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s: %.250s",
              device->config->name, reason);
     if (scheduler->asker) {
         device->commanded_at = now;
@@ -109,7 +112,7 @@ static void take_frame(void *context, const Incoming *frame, const uint32_t *nod
     Scheduler *scheduler = context;
     scheduler->stats.valid_frames++;
     probes_link_works(scheduler, now);
-    if (frame->answer != ANSWER_NONE)
+    if (frame->answer != ANSWER_NONE && !scheduler->spoiled)
         take_answer(scheduler, frame, now);
     else if (frame->role == ROLE_REPORT)
         reports_take(scheduler, frame, node, now);
@@ -119,7 +122,13 @@ static void take_frame(void *context, const Incoming *frame, const uint32_t *nod
 
 Listener outcome_listener(Scheduler *scheduler)
 {
-    return (Listener){scheduler, believes, take_frame};
+    return (Listener){scheduler, believes, take_frame, other_master_overhear};
+}
+
+const char *outcome_explain_silence(const Scheduler *scheduler, Micros now)
+{
+    return other_master_present(scheduler, now) ? NO_VALID_REPLY "; another master is on this line"
+                                                : NO_VALID_REPLY;
 }
 
 void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now)
@@ -131,7 +140,7 @@ void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now)
     close_exchange(scheduler, false, !cut_short, now);
     if (cut_short)
         scheduler->cut_short_at = now;
-    take_silence(scheduler, NO_VALID_REPLY, cut_short, now);
+    take_silence(scheduler, outcome_explain_silence(scheduler, now), cut_short, now);
 }
 
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now)

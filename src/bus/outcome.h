@@ -3,9 +3,9 @@
 
 #include "bus/scheduler.h"
 
-#define NO_VALID_REPLY "timeout: no valid reply"
-
 Listener outcome_listener(Scheduler *scheduler);
 // `cut_short`: before its deadline, because another device's poll is waiting.
 void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now);
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now);
+// The reason to give for a device that does not answer.
+const char *outcome_explain_silence(const Scheduler *scheduler, Micros now);

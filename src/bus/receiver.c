@@ -20,12 +20,21 @@ void receiver_feed(Receiver *receiver, const uint8_t *bytes, size_t size)
     receiver->size += size;
 }
 
+static void show_unframed(Receiver *receiver, size_t end)
+{
+    if (end > receiver->shown && receiver->unframed)
+        receiver->unframed(receiver->context, receiver->bytes + receiver->shown,
+                           end - receiver->shown);
+    receiver->shown = MAX(receiver->shown, end);
+}
+
 static void consume(Receiver *receiver, const char *what, size_t size)
 {
     if (size && receiver->trace)
         receiver->trace(receiver->context, what, receiver->bytes, size);
     receiver->size -= size;
     receiver->stale -= MIN(size, receiver->stale);
+    receiver->shown -= MIN(size, receiver->shown);
     memmove(receiver->bytes, receiver->bytes + size, receiver->size);
 }
 
@@ -38,6 +47,7 @@ static void discard(Receiver *receiver, size_t size, unsigned damaged)
         receiver->junk_bytes +=
             !lines || (receiver->bytes[i] != '\r' && receiver->bytes[i] != '\n');
     receiver->damaged_frames += damaged;
+    show_unframed(receiver, size);
     consume(receiver, "junk", size);
 }
 
@@ -113,6 +123,8 @@ static Found search(Receiver *receiver, const Request *open, bool impatient, Inc
             break;
     }
     discard(receiver, keep, damaged_before_keep);
+    if (!receiver->reply_begun)
+        show_unframed(receiver, receiver->size);
     return FOUND_NOTHING;
 }
 

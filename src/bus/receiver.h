@@ -13,12 +13,15 @@ typedef struct {
     bool (*believes)(void *context, const Incoming *frame);
     // Optional. Sees every byte once, as "rx", "echo" or "junk".
     void (*trace)(void *context, const char *what, const uint8_t *bytes, size_t size);
+    // Optional. Sees once, and early, every byte that is not known to belong to a frame or an echo.
+    void (*unframed)(void *context, const uint8_t *bytes, size_t size);
     const Driver *drivers[DRIVER_COUNT];
     size_t driver_count;
     uint64_t junk_bytes, damaged_frames;
     bool reply_begun; // as of the last receiver_next
     size_t size;
     size_t stale; // bytes that came before the open request, and so cannot answer it
+    size_t shown; // bytes that `unframed` has seen
     uint8_t bytes[FRAME_MAX + RECEIVER_CHUNK];
     struct {
         size_t size;

@@ -146,7 +146,7 @@ static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
             device_lost(device, "timeout: nothing heard for longer than offline_after");
         else
             device_lost(device, device->poll.silent
-                                    ? NO_VALID_REPLY
+                                    ? outcome_explain_silence(scheduler, now)
                                     : "not polled for too long: its bus is held up");
     }
     return next;
@@ -189,6 +189,7 @@ static void ask(Scheduler *scheduler, Turn turn, Micros now)
     request->station = &turn.device->config->station;
     scheduler->asked = turn.device;
     scheduler->asker = turn.job;
+    scheduler->spoiled = false;
     exchange_open(exchange,
                   timeout + wire_time(&scheduler->config->link, station_reply_length(request)),
                   turn.job ? turn.job->deadline : NEVER, now);

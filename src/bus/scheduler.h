@@ -6,6 +6,7 @@
 #include "bus/connection.h"
 #include "bus/exchange.h"
 #include "bus/job.h"
+#include "codec/modbus.h"
 
 enum { MAX_WAITING_JOBS = 256, MAX_WAITING_ACKS = 8, MAX_STRANGERS = 64 };
 
@@ -26,6 +27,7 @@ typedef struct {
     Device *asked;        // by the open or the last request
     Job *asker;           // NULL for a poll
     Micros patience_ends; // from then on the open request gives way to a waiting poll
+    bool spoiled;         // an answer to it could as well be meant for another master
     bool interrupted;     // the last one ended because the link closed
 
     Micros silence;
@@ -43,6 +45,10 @@ typedef struct {
     size_t ack_count;
     uint32_t strangers[MAX_STRANGERS]; // unconfigured addresses already logged
     size_t stranger_count;
+    struct {
+        uint8_t recent[MODBUS_READ_REQUEST_SIZE];
+        Micros heard_at;
+    } other_master;
     BusStats stats;
 } Scheduler;
 

@@ -120,6 +120,14 @@ Scan modbus_scan_reply(ModbusFraming framing, const uint8_t *bytes, size_t size,
                                                                            : SCAN_DAMAGED;
 }
 
+bool modbus_is_read_request(const uint8_t bytes[MODBUS_READ_REQUEST_SIZE])
+{
+    size_t packed =
+        packed_size(&(ModbusRequest){.function = bytes[1], .count = get_be16(bytes + 4)});
+    return modbus_function_reads(bytes[1]) && packed > 0 && packed < MODBUS_MAX_PDU_LENGTH &&
+           modbus_crc(bytes, MODBUS_READ_REQUEST_SIZE) == 0;
+}
+
 bool modbus_answers(ModbusFraming framing, const ModbusRequest *request, const ModbusReply *reply,
                     bool whole)
 {

@@ -9,7 +9,8 @@
 enum {
     MODBUS_EXCEPTION_FLAG = 0x80,
     MODBUS_CRC_SIZE = 2,
-    MODBUS_MBAP_SIZE = 6, // up to the unit
+    MODBUS_READ_REQUEST_SIZE = 8, // in RTU
+    MODBUS_MBAP_SIZE = 6,         // up to the unit
 };
 
 typedef enum { FRAMING_RTU, FRAMING_TCP } ModbusFraming;
@@ -38,6 +39,7 @@ size_t modbus_encode(ModbusFraming framing, const ModbusRequest *request, uint8_
 size_t modbus_reply_length(ModbusFraming framing, const ModbusRequest *request);
 Scan modbus_scan_reply(ModbusFraming framing, const uint8_t *bytes, size_t size,
                        ModbusReply *reply);
+bool modbus_is_read_request(const uint8_t bytes[MODBUS_READ_REQUEST_SIZE]);
 // Whether the reply's header fits the request. With `whole`, a write's echo is compared too.
 bool modbus_answers(ModbusFraming framing, const ModbusRequest *request, const ModbusReply *reply,
                     bool whole);

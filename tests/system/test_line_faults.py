@@ -83,6 +83,30 @@ def test_a_reply_that_outlives_its_bus_is_not_taken_for_another_register(rig, en
     assert {tuple(state["values"].values()) for state in mqtt.all("d/state")} == {(111, 222)}
 
 
+@pytest.mark.parametrize("piece", [1, 8, 15])
+@pytest.mark.parametrize("question", ["01 03 02 00 00 01", "01 03 70 00 00 01"])
+def test_the_reply_to_another_master_is_not_ours(rig, question, piece):
+    def answer(request):
+        if len(fake.requests) % 3 != 0:
+            return registers_reply(request, 7)
+        stream = rtu(bytes.fromhex(question)) + registers_reply(request, 666)
+        for at in range(0, len(stream), piece):
+            fake.send(stream[at : at + piece])
+            time.sleep(0.002)
+
+    fake = speak(rig, "modbus-rtu", answer, "timeout: 200ms")
+    rig.start()
+    wait_for(lambda: len(fake.requests) > 10)
+    assert [state["values"] for state in rig.mqtt.all("d/state")] == [{"v": 7}]
+    assert "another master" in rig.overview()["buses"][0]["last_error"]
+    assert rig.daemon.log.count("another master") == 1
+
+
+def test_an_echo_is_no_other_master(rig):
+    fake = speak(rig, "modbus-rtu", lambda request: request + registers_reply(request, 8))
+    assert "last_error" not in assert_read_without_retries(rig, "modbus-rtu", fake)
+
+
 def test_an_expired_modbus_tcp_reply_shares_a_segment_with_the_current_one(rig):
     def reply(request, value):
         return request[:4] + struct.pack(">HBBBH", 5, 1, 3, 2, value)
