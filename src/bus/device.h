@@ -76,9 +76,15 @@ struct Device {
     ForeignReplies foreign;
     Micros heard_at;
     bool reported_lost;
-    bool silent;                       // its last request, of a poll or a job, went unanswered
-    Micros commanded_at;               // when a job last waited for it in vain
-    uint64_t last_report, last_oddity; // hashes of images
+    bool silent;          // its last request, of a poll or a job, went unanswered
+    Micros commanded_at;  // when a job last waited for it in vain
+    uint64_t last_oddity; // a hash of an image
+    struct {
+        uint64_t hash; // of its image
+        Micros at;
+        uint8_t retry;
+        Incoming *held; // a resend that the next poll is to judge, or NULL
+    } last_report;
 };
 
 void device_init(Device *device, const DeviceConfig *config, const Observer *observer, Micros now);

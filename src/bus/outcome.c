@@ -45,6 +45,7 @@ static void take_silence(Scheduler *scheduler, const char *reason, bool cut_shor
         device->commanded_at = now;
         job_unanswered(scheduler->asker, &scheduler->exchange.request.block, reason, now);
     } else {
+        reports_settle(device, false);
         device->poll.missed_at = sent_at;
         poll_unanswered(device, reason, cut_short, now);
     }
@@ -87,6 +88,7 @@ static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
         probes_hasten(scheduler, now);
     device_heard(device, now);
     if (!scheduler->asker) {
+        reports_settle(device, true);
         poll_answered(device, frame, now);
         return;
     }

@@ -6,6 +6,8 @@
 #include "bus/poll.h"
 #include "codec/sunpn.h"
 
+#define RESEND_WINDOW (2 * SECOND)
+
 Device *reports_sender(Scheduler *scheduler, const Incoming *frame, const uint32_t *node)
 {
     Device *bare = NULL;
@@ -80,6 +82,35 @@ static void queue_acknowledgement(Scheduler *scheduler, const Device *device, co
     scheduler->acks[scheduler->ack_count++].size = size;
 }
 
+static void apply(Device *device, const Incoming *frame)
+{
+    device_take(device, reported_block(device->points, device->config->profile->point_count, frame),
+                frame);
+    device->observer->polled(device);
+}
+
+void reports_settle(Device *device, bool answered)
+{
+    if (device->last_report.held && !answered)
+        apply(device, device->last_report.held);
+    free(device->last_report.held);
+    device->last_report.held = NULL;
+}
+
+// A resend like the last report may be that one again, and older than a poll that came between. Or
+// it is news whose first copy was lost. Only the device can say, so it is asked.
+static bool may_be_stale(Device *device, const Incoming *frame, Micros now)
+{
+    uint64_t hash = hash_bytes(HASH_START, frame->image, frame->size);
+    bool stale = hash == device->last_report.hash && frame->retry > device->last_report.retry &&
+                 now - device->last_report.at < RESEND_WINDOW && device->poll.due != NEVER &&
+                 !device->reported_lost;
+    device->last_report.hash = hash;
+    device->last_report.retry = frame->retry;
+    device->last_report.at = now;
+    return stale;
+}
+
 void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *node, Micros now)
 {
     Device *device = reports_sender(scheduler, frame, node);
@@ -92,14 +123,14 @@ void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *n
         return;
     }
     queue_acknowledgement(scheduler, device, frame);
-    // A report that is sent again may be older than a poll that came between.
-    uint64_t content = hash_bytes(HASH_START, frame->image, frame->size);
-    bool repeat = frame->resent && content == device->last_report && !device->reported_lost;
-    device->last_report = content;
+    bool stale = may_be_stale(device, frame, now);
     device_heard(device, now);
     poll_revive(device, now);
-    if (repeat)
-        return;
-    device_take(device, block, frame);
-    device->observer->polled(device);
+    reports_settle(device, true);
+    if (stale)
+        device->last_report.held = memcpy(xcalloc(1, sizeof *frame), frame, sizeof *frame);
+    else
+        apply(device, frame);
+    if (frame->retry && !device->poll.in_round)
+        poll_soon(device, now);
 }

@@ -6,5 +6,7 @@
 // `node` is the address of the node that the frame came through, or NULL.
 Device *reports_sender(Scheduler *scheduler, const Incoming *frame, const uint32_t *node);
 void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *node, Micros now);
+// A poll of the device has ended. If it has not been answered, a doubtful report stands.
+void reports_settle(Device *device, bool answered);
 // Logs, once, how to add the device that sent a report.
 void reports_note_stranger(Scheduler *scheduler, const Incoming *frame, const uint32_t *node);

@@ -47,7 +47,7 @@ typedef struct {
     uint16_t host;
     Answer answer;
     Role role;
-    bool resent;
+    uint8_t retry;       // how often it has been sent before
     bool block_too_wide; // the refusal may be due to one part of the block
     bool busy;           // the refusal says to ask again later
     bool accepted;       // and that the device is at work on the request

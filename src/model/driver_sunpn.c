@@ -76,7 +76,7 @@ static Scan scan(const Driver *self, const Request *open, const uint8_t *bytes, 
     incoming->host = frame.to;
     incoming->answer = awaited ? ANSWER_GOOD : ANSWER_NONE;
     incoming->role = awaited ? ROLE_REPLY : ROLE_REPORT;
-    incoming->resent = frame.retry > 0;
+    incoming->retry = frame.retry;
     incoming->block = (Block){.command = 'R',
                               .product = frame.product,
                               .index = frame.index,

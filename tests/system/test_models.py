@@ -121,6 +121,24 @@ def test_a_report_between_request_and_reply_and_its_resend(rig):
     assert [event["type"] for event in mqtt.await_events("d", 2, "alarm", "clear")] == ["alarm", "clear"]
 
 
+@pytest.mark.parametrize("poll, answers", [("1h", True), ("1h", False), ("never", True)])
+def test_an_alarm_that_comes_only_as_a_resend_is_not_taken_for_the_last(rig, poll, answers):
+    fine, off = bytes(6), bytes([1, 0, 0, 0, 0, 0])
+    straps = [fine]
+    fake = rig.own(
+        Fake(lambda request: b"\x0AR" in request and straps[-1] and sunpn(0x0A, "R", 1, straps[-1]))
+    )
+    mqtt = rig.run((fake.link + ", timeout: 100ms", f"name: d, model: sp-jd02a, address: 1, poll: {poll}"))
+    mqtt.get("d", "strap1")
+    fake.send(sunpn(0x0A, "r", 1, off))
+    mqtt.await_events("d", 1, "alarm")
+    assert mqtt.get("d", "strap1") == {"strap1": "ok"}
+    straps.append(answers and off)
+    fake.send(sunpn(0x0A, "r", 1, off, retry=1))
+    events = mqtt.await_events("d", 3, "alarm", "clear")
+    assert [event["type"] for event in events] == ["alarm", "clear", "alarm"]
+
+
 def test_a_report_that_looks_like_the_answer_to_a_write_keeps_its_alarm(rig):
     def answer(request):  # port 0 is an output, and port 1 is high only just after the write
         return bytes.fromhex("110E12345678 00040101 0100") + bytes([request[0] == 0x15] * 2)
