@@ -9,8 +9,6 @@
 #include "bus/reports.h"
 #include "bus/turn.h"
 
-#define NO_VALID_REPLY "timeout: no valid reply"
-
 static bool believes(void *context, const Incoming *frame)
 {
     Scheduler *scheduler = context;
@@ -127,10 +125,13 @@ Listener outcome_listener(Scheduler *scheduler)
     return (Listener){scheduler, believes, take_frame, other_master_overhear};
 }
 
-const char *outcome_explain_silence(const Scheduler *scheduler, Micros now)
+Reason outcome_explain_silence(const Scheduler *scheduler, Micros now)
 {
-    return other_master_present(scheduler, now) ? NO_VALID_REPLY "; another master is on this line"
-                                                : NO_VALID_REPLY;
+    Reason reason;
+    snprintf(reason.text, sizeof reason.text, "timeout: no valid reply%s%s%s",
+             *scheduler->caveat ? "; " : "", scheduler->caveat,
+             other_master_present(scheduler, now) ? "; another master is on this line" : "");
+    return reason;
 }
 
 void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now)
@@ -142,7 +143,7 @@ void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now)
     close_exchange(scheduler, false, !cut_short, now);
     if (cut_short)
         scheduler->cut_short_at = now;
-    take_silence(scheduler, outcome_explain_silence(scheduler, now), cut_short, now);
+    take_silence(scheduler, outcome_explain_silence(scheduler, now).text, cut_short, now);
 }
 
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now)

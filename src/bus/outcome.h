@@ -7,5 +7,10 @@ Listener outcome_listener(Scheduler *scheduler);
 // `cut_short`: before its deadline, because another device's poll is waiting.
 void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now);
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now);
+
+typedef struct {
+    char text[250];
+} Reason;
+
 // The reason to give for a device that does not answer.
-const char *outcome_explain_silence(const Scheduler *scheduler, Micros now);
+Reason outcome_explain_silence(const Scheduler *scheduler, Micros now);

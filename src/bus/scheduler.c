@@ -144,10 +144,10 @@ static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
             next = MIN(next, limit);
         else if (given)
             device_lost(device, "timeout: nothing heard for longer than offline_after");
+        else if (device->poll.silent)
+            device_lost(device, outcome_explain_silence(scheduler, now).text);
         else
-            device_lost(device, device->poll.silent
-                                    ? outcome_explain_silence(scheduler, now)
-                                    : "not polled for too long: its bus is held up");
+            device_lost(device, "not polled for too long: its bus is held up");
     }
     return next;
 }
@@ -260,9 +260,12 @@ Micros scheduler_run(Scheduler *scheduler, Micros now)
     return MIN(next, other);
 }
 
-void scheduler_link_up(Scheduler *scheduler, Micros now)
+void scheduler_link_up(Scheduler *scheduler, const char *caveat, Micros now)
 {
     scheduler->link_up = true;
+    snprintf(scheduler->caveat, sizeof scheduler->caveat, "%s", caveat);
+    if (*caveat)
+        snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s", caveat);
     scheduler->exchange.quiet_since = now;
     probes_link_opened(scheduler, now);
     for (size_t i = 0; i < scheduler->config->device_count; i++)

@@ -22,6 +22,7 @@ typedef struct {
     const BusConfig *config;
     Device *devices;
     bool link_up;
+    char caveat[80];
     Connection connection;
     Exchange exchange;
     Device *asked;        // by the open or the last request
@@ -59,7 +60,8 @@ void scheduler_stop(Scheduler *scheduler, const char *reason, Micros now);
 void scheduler_release(Scheduler *scheduler);
 // Does what is due, and returns when to call it again.
 Micros scheduler_run(Scheduler *scheduler, Micros now);
-void scheduler_link_up(Scheduler *scheduler, Micros now);
+// A `caveat` other than "" is a likely cause of silence.
+void scheduler_link_up(Scheduler *scheduler, const char *caveat, Micros now);
 // Devices stay online through a break that is not `lasting`.
 void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting, Micros now);
 // Fails with ERROR_BUSY, in the job's error.

@@ -19,8 +19,9 @@ static void wake(void *context)
     uv_stop(&((Wire *)context)->loop);
 }
 
-static void on_up(void *context)
+static void on_up(void *context, const char *caveat)
 {
+    (void)caveat; // the link has logged it
     ((Wire *)context)->up = true;
     wake(context);
 }
@@ -72,7 +73,7 @@ static bool parse_bauds(Wire *wire, const char *text)
 {
     for (uint64_t first, last; *text; wire->bauds[wire->baud_count++] = (unsigned)first)
         if (wire->baud_count == MAX_BAUDS || !parse_range(&text, &first, &last) || first != last ||
-            first > UINT32_MAX || !serial_speed((unsigned)first))
+            first > UINT32_MAX || !serial_baud_plausible((unsigned)first))
             return false;
     return wire->baud_count > 0;
 }

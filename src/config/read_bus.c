@@ -24,7 +24,7 @@ static void read_serial(Reader *reader, const Node *node, LinkConfig *link)
         port = required(reader, node, "port", "serial");
     link->label = reader_path(reader, arena_strdup(reader->arena, as_text(reader, port, "port")));
     link->baud = read_count(reader, node, "baud", 300, 921600, 9600);
-    if (!serial_speed(link->baud))
+    if (!serial_baud_plausible(link->baud))
         reader_fail(reader, member(node, "baud"),
                     "\"baud\" must be a standard rate such as 9600, 19200 or 115200, not %u",
                     link->baud);

@@ -12,11 +12,11 @@ void live_bus_run(LiveBus *bus, Moment now)
                                     scheduler_run(&bus->scheduler, enter(bus, now)));
 }
 
-void live_bus_link_up(LiveBus *bus, Moment now)
+void live_bus_link_up(LiveBus *bus, const char *caveat, Moment now)
 {
     bus->connections++;
     bus->faulty = false;
-    scheduler_link_up(&bus->scheduler, enter(bus, now));
+    scheduler_link_up(&bus->scheduler, caveat, enter(bus, now));
     live_bus_run(bus, now);
 }
 

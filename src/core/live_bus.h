@@ -22,7 +22,7 @@ void live_bus_free(LiveBus *bus);
 
 // What the world tells it.
 void live_bus_run(LiveBus *bus, Moment now);
-void live_bus_link_up(LiveBus *bus, Moment now);
+void live_bus_link_up(LiveBus *bus, const char *caveat, Moment now);
 // Not `lasting` while a quick return is to be expected.
 void live_bus_link_down(LiveBus *bus, const char *reason, bool lasting, Moment now);
 // At most RECEIVER_CHUNK bytes. Returns whether they held a valid frame.

@@ -13,9 +13,9 @@ static void on_timer(void *context)
     live_bus_run(((Cable *)context)->bus, clock_moment());
 }
 
-static void on_up(void *context)
+static void on_up(void *context, const char *caveat)
 {
-    live_bus_link_up(((Cable *)context)->bus, clock_moment());
+    live_bus_link_up(((Cable *)context)->bus, caveat, clock_moment());
 }
 
 static void on_down(void *context, const char *reason, bool lasting)

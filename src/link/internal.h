@@ -4,6 +4,11 @@
 #include "base/log.h"
 #include "link/link.h"
 
+typedef struct {
+    unsigned baud, framing;
+    bool raw;
+} PortSettings;
+
 struct Link {
     uv_loop_t *loop;
     const LinkConfig *config;
@@ -20,10 +25,13 @@ struct Link {
     unsigned failures;
     bool proved;
     const char *dropping; // why the stream is about to be closed
+    PortSettings port;    // as the port took them
+    char caveat[80];
     LogLimit refusals;
 };
 
 void link_attach(Link *link, int fd);
+void link_close_stream(Link *link);
 void link_drop(Link *link, const char *reason);
 // Reports a lasting fault, and tries again later.
 void link_fail(Link *link, const char *format, ...) PRINTF_LIKE(2);
@@ -32,6 +40,9 @@ void link_fail(Link *link, const char *format, ...) PRINTF_LIKE(2);
 void serial_attempt(Link *link);
 void dial_attempt(Link *link);
 void listen_attempt(Link *link);
+// Runs when it fires while a serial link is up.
+void serial_check(Link *link);
+void serial_let_go(int fd);
 void dial_cancel(Link *link);
 void tune_socket(int fd);
 // The kernel gives up on data that is not acknowledged in this time; NEVER for the usual one.

@@ -23,7 +23,7 @@ static size_t count_unsent(const Link *link)
 }
 
 // What has not left yet never will: a write must not arrive after its command has failed.
-static void close_stream(Link *link)
+void link_close_stream(Link *link)
 {
     if (link->stream && count_unsent(link)) {
         if (link->config->kind == LINK_SERIAL)
@@ -32,6 +32,8 @@ static void close_stream(Link *link)
             setsockopt(watch_fd(link->stream), SOL_SOCKET, SO_LINGER, &(struct linger){1, 0},
                        sizeof(struct linger));
     }
+    if (link->stream && link->config->kind == LINK_SERIAL)
+        serial_let_go(watch_fd(link->stream));
     watch_close(&link->stream);
     timer_set(link->expiry, NEVER);
     link->dropping = NULL;
@@ -52,7 +54,7 @@ void link_fail(Link *link, const char *format, ...)
 void link_drop(Link *link, const char *reason)
 {
     Micros now = clock_now();
-    close_stream(link);
+    link_close_stream(link);
     if (link->proved || now - link->up_since >= SHORTEST_HONEST_CONNECTION) {
         link->failures = 0;
         link->backoff = 0;
@@ -92,7 +94,7 @@ void link_attach(Link *link, int fd)
     timer_set(link->timer, NEVER);
     link->up_since = clock_now();
     link->proved = false;
-    link->events.up(link->events.context);
+    link->events.up(link->events.context, link->caveat);
 }
 
 static void on_timer(void *context)
@@ -100,8 +102,10 @@ static void on_timer(void *context)
     static void (*const attempts[])(Link *) = {
         [LINK_SERIAL] = serial_attempt, [LINK_TCP] = dial_attempt, [LINK_LISTEN] = listen_attempt};
     Link *link = context;
-    if (link->stream)
+    if (link->dropping)
         link_drop(link, link->dropping);
+    else if (link->stream)
+        serial_check(link);
     else
         attempts[link->config->kind](link);
 }
@@ -135,7 +139,7 @@ Link *link_open(uv_loop_t *loop, const LinkConfig *config, LinkEvents events)
 void link_close(Link *link)
 {
     dial_cancel(link);
-    close_stream(link);
+    link_close_stream(link);
     watch_close(&link->pending);
     timer_close(link->timer);
     timer_close(link->expiry);

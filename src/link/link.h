@@ -9,7 +9,8 @@ typedef struct Link Link;
 
 typedef struct {
     void *context;
-    void (*up)(void *context);
+    // `caveat` says what the port cannot do, or is "".
+    void (*up)(void *context, const char *caveat);
     // Not `lasting` while a quick return is to be expected, as when a gateway closes an idle
     // socket.
     void (*down)(void *context, const char *reason, bool lasting);

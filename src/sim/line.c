@@ -87,10 +87,8 @@ void sim_line_took_request(SimLine *line, const uint8_t *bytes, size_t size)
 // A device hears only noise from a host at another speed.
 static bool speeds_agree(const SimLine *line)
 {
-    struct termios settings;
-    return line->kind != LINE_PTY || !serial_speed(line->baud) ||
-           tcgetattr(line->slave, &settings) != 0 ||
-           cfgetospeed(&settings) == serial_speed(line->baud);
+    return line->kind != LINE_PTY || !serial_baud_plausible(line->baud) ||
+           serial_get_baud(line->slave) == line->baud;
 }
 
 static void on_readable(void *context)
@@ -178,8 +176,8 @@ static bool open_pty(SimLine *line, Error *error)
     line->slave = name ? open(name, O_RDWR | O_NOCTTY | O_CLOEXEC) : -1;
     if (line->slave >= 0 && tcgetattr(line->slave, &settings) == 0) {
         cfmakeraw(&settings);
-        cfsetspeed(&settings, serial_speed(line->baud));
         tcsetattr(line->slave, TCSANOW, &settings);
+        serial_set_baud(line->slave, line->baud);
     }
     if (name && line->slave >= 0 && symlink(name, line->place) == 0) {
         attach(line, master);

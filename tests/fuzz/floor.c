@@ -76,5 +76,5 @@ void floor_open(Scheduler *scheduler)
     scheduler_init(scheduler, config->buses, (Line){NULL, on_send, on_line, false}, &observer,
                    SECOND);
     scheduler->stranger_count = MAX_STRANGERS; // keeps the log quiet
-    scheduler_link_up(scheduler, SECOND);
+    scheduler_link_up(scheduler, "", SECOND);
 }

@@ -1,7 +1,10 @@
 """Ports that vanish, gateways that sulk, dead devices, and a clock that jumps."""
 
+import contextlib
+import fcntl
 import os
 import socket
+import termios
 
 import pytest
 
@@ -10,6 +13,7 @@ from processes import free_port, wait_for
 from rig import LIBFAKETIME, cli
 
 each_protocol = pytest.mark.parametrize("protocol", SPEAKERS)
+CMSPAR, TIOCGEXCL = 0o10000000000, 0x80045440
 BENCH = "name: d, model: sp-jd02a, address: 1, poll: 50ms"
 
 
@@ -35,11 +39,48 @@ def test_a_serial_port_is_locked_against_a_second_opener(rig):
     assert "in use" in cli("scan", rig.directory / "a", status=1).stderr
 
 
-def test_line_settings_reach_the_port(rig):
+@contextlib.contextmanager
+def port_of(rig):
+    """Opened before the daemon starts, as the daemon then keeps others out."""
+    descriptor = os.open(rig.directory / "a", os.O_RDWR | os.O_NOCTTY)
+    yield descriptor
+    os.close(descriptor)
+
+
+@pytest.mark.parametrize("parity, flags", [("odd", termios.PARODD), ("even", 0), ("space", CMSPAR)])
+def test_line_settings_reach_the_port(rig, parity, flags):
     link = rig.line("serial", "d sp-jd02a 1", options="baud=19200").removeprefix("serial: ")
-    mqtt = rig.run((f"serial: {{port: {link}, baud: 19200, parity: even, stop_bits: 2, rs485: true}}", BENCH))
-    mqtt.online("d")
-    assert "no RS-485 mode" in rig.daemon.log
+    settings = f"port: {link}, baud: 19200, parity: {parity}, stop_bits: 2, rs485: true"
+    with port_of(rig) as port:
+        rig.run((f"serial: {{{settings}}}", BENCH)).online("d")
+        input_flags, _, control, *_ = termios.tcgetattr(port)
+    # A pty drops PARENB, and keeps the rest.
+    assert control & (termios.PARODD | CMSPAR | termios.CSTOPB) == flags | termios.CSTOPB
+    assert input_flags & termios.INPCK and "no RS-485 mode" in rig.daemon.log
+    rig.sim("set d silent 1")
+    assert f"the port cannot do {parity} parity" in rig.mqtt.online("d", False)["reason"]
+
+
+@pytest.mark.parametrize("baud", [14400, 76800])
+def test_a_rate_that_termios_has_no_name_for(rig, baud):
+    link = rig.line("serial", "d sp-jd02a 1", options=f"baud={baud}").removeprefix("serial: ")
+    assert "no device answered" in cli("scan", link, "--addresses=1", "--protocols=sunpn", status=1).stderr
+    assert "sp-jd02a" in cli("scan", link, "--addresses=1", "--protocols=sunpn", f"--baud={baud}").stdout
+    rig.run((f"serial: {{port: {link}, baud: {baud}}}", BENCH)).online("d")
+
+
+def test_a_port_that_another_program_changes_is_named_and_set_back(rig):
+    link = rig.line("serial", "d sp-jd02a 1")
+    with port_of(rig) as port:
+        rig.run((link, BENCH)).online("d")
+        exclusive = fcntl.ioctl(port, TIOCGEXCL, bytes(4)) != bytes(4)
+        settings = termios.tcgetattr(port)
+        settings[4:6] = [termios.B38400] * 2
+        termios.tcsetattr(port, termios.TCSANOW, settings)
+        wait_for(lambda: "changed the baud rate" in str(rig.mqtt.all("d/status")))
+        rig.mqtt.online("d")
+        rig.daemon.stop()
+        assert exclusive == (os.geteuid() == 0) and fcntl.ioctl(port, TIOCGEXCL, bytes(4)) == bytes(4)
 
 
 @each_protocol

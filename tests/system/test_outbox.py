@@ -207,10 +207,12 @@ def test_a_disk_that_is_full_at_start_keeps_the_totals(rig, link):
     mqtt.values("press", count1=1, count1_total=6)
 
 
-@pytest.mark.parametrize("where", [0, 100, 0.5])
-def test_a_damaged_store_is_kept_aside(rig, link, relay, where):
+@pytest.mark.parametrize("where, rescued", [(0, 0), (100, 0), (0.5, 50)])
+def test_a_damaged_store_is_kept_aside(rig, link, relay, where, rescued):
     mqtt = start_offline(rig, relay, link, PRESS, BUSY)
     rig.sim.await_more("busy", 2000)
+    rig.sim("add press count1 50")
+    rig.cli("set", "press", "count1=0")  # so that the total can come only from the store
     rig.daemon.stop()
     path = rig.state_dir / "outbox.db"
     content = bytearray(path.read_bytes())
@@ -220,7 +222,7 @@ def test_a_damaged_store_is_kept_aside(rig, link, relay, where):
     relay.connected = True
     rig.sim("set busy churn 0", "add press count1 4")
     rig.start().await_log("the store is damaged")
-    mqtt.values("press", count1_total=4)
+    mqtt.values("press", count1=4, count1_total=rescued + 4)
     assert content in [kept.read_bytes() for kept in rig.state_dir.glob("outbox.db.damaged-*")]
     rig.daemon.stop()
     with store(rig) as db:

@@ -90,7 +90,7 @@ static void begin_on(const char *link, const char *bus_options, const char *devi
     rig.now = SECOND;
     scheduler_init(&rig.scheduler, config_of(yaml)->buses, (Line){NULL, on_send, on_silent, false},
                    &observer, rig.now);
-    scheduler_link_up(&rig.scheduler, rig.now);
+    scheduler_link_up(&rig.scheduler, "", rig.now);
 }
 
 static void begin(const char *bus_options, const char *devices)
