@@ -65,7 +65,7 @@ static void next_frame(Job *job)
 // Ends the job with the error that the caller has set.
 static void stop(Job *job)
 {
-    if (job->step == STEP_FETCH || job->step == STEP_WRITE)
+    if (job->announced && (job->step == STEP_FETCH || job->step == STEP_WRITE))
         tell_counter(job, COUNTER_NOT_SET);
     job->step = STEP_DONE;
 }
@@ -94,14 +94,14 @@ bool job_is_urgent(const Job *job)
     return job->step == STEP_WRITE && job->fetched;
 }
 
-void job_begin_frame(Job *job, Micros now)
+void job_begin_frame(Job *job)
 {
     if (!job->writes) {
         go_to(job, STEP_READ);
         return;
     }
     const Point *point = frame_lead(job);
-    job->fetched = job->acknowledged = job->differs = false;
+    job->announced = job->fetched = job->acknowledged = job->differs = false;
     job->size = point->write.block.size;
     memset(job->image, 0, sizeof job->image);
     bool partial = point->size < point->write.block.size || point->flags & POINT_ONE_BIT;
@@ -111,8 +111,6 @@ void job_begin_frame(Job *job, Micros now)
     }
     job->count_wanted = frame_wanted_count(job);
     go_to(job, STEP_FETCH);
-    if (tell_counter(job, COUNTER_WILL_BE_SET))
-        job->held_until = now + LONGEST_HOLD;
 }
 
 void job_fetch_again(Job *job)
@@ -182,6 +180,20 @@ static bool waits_for_total(Job *job, Micros now)
     if (!job->repeat_until)
         job->repeat_until = MIN(now + SETTLING_TIME, job->deadline - TIME_FOR_THE_WRITE);
     return pause_if_time_is_left(job, now);
+}
+
+// A counter's closing count and its new value are stored before the write, so that a crash loses
+// neither. It is then read once more, for the parts that came meanwhile.
+static bool waits_for_store(Job *job, Micros now)
+{
+    if (job->announced)
+        return false;
+    job->announced = true;
+    if (!tell_counter(job, COUNTER_WILL_BE_SET))
+        return false;
+    job->attempt = 0;
+    job->held_until = now + LONGEST_HOLD;
+    return true;
 }
 
 // The read-backs are over, and none has shown what was wanted.
@@ -316,7 +328,7 @@ void job_answered(Job *job, const Block *block, const Incoming *frame, Micros no
         job->attempt = 0;
     } else if (job->step == STEP_READ) {
         take_read(job, block, frame, NULL);
-    } else {
+    } else if (!waits_for_store(job, now)) {
         job->fetched = true;
         frame_take_fetched(job, block, frame);
         prepare_write(job);

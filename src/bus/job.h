@@ -44,7 +44,7 @@ typedef struct Job {
     Block useless;       // a read of the poll's that did not work for us
     bool confirming;     // the read in hand has been answered once, and doubted
     bool sent, wrote, heard;
-    bool fetched, acknowledged, differs; // of the frame in hand
+    bool announced, fetched, acknowledged, differs; // of the frame in hand
     uint64_t count_before, count_wanted;
     size_t size;
     uint8_t image[BLOCK_MAX];
@@ -63,7 +63,7 @@ bool job_goes_before(const Job *earlier, const Job *later);
 Micros job_ready_at(const Job *job);
 // Whether it holds a fresh read that its write must follow at once.
 bool job_is_urgent(const Job *job);
-void job_begin_frame(Job *job, Micros now);
+void job_begin_frame(Job *job);
 Block job_next_block(const Job *job);
 void job_next_request(const Job *job, Request *request);
 void job_sent(Job *job);

@@ -207,7 +207,7 @@ static Micros start_next(Scheduler *scheduler, Micros now)
 {
     Turn turn = turn_next(scheduler, now);
     for (; turn.job && turn.job->step == STEP_BEGIN; turn = turn_next(scheduler, now)) {
-        job_begin_frame(turn.job, now);
+        job_begin_frame(turn.job);
         if (turn.job->step == STEP_DONE)
             return now;
     }

@@ -107,7 +107,6 @@ static bool on_unsettled(Device *device)
     return state_unsettled(state_of(device));
 }
 
-// The value is stored before the write, so that a crash cannot make it look like counted parts.
 static bool on_counter_setting(Device *device, size_t point, CounterSetting step, uint64_t count)
 {
     LiveDevice *live = device->owner;

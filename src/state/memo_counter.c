@@ -54,16 +54,31 @@ static Decimal read_decimal(const cJSON *saved, const char *key)
     return value.kind == VALUE_DECIMAL ? value.decimal : (Decimal){0};
 }
 
+static const struct {
+    const char *count, *patience;
+} expectation_keys[EXPECTED_SETS] = {{"expected", "expected_for"}, {"earlier", "earlier_for"}};
+
 // Whether a planned write left before we stopped, only the next readings can tell.
 static void write_expectations(const Counter *counter, Buffer *out)
 {
-    static const char *const keys[EXPECTED_SETS] = {"expected", "expected_before"};
     Counter after = *counter;
     if (after.planned)
         counter_expect(&after, after.planned_count);
-    for (size_t i = 0; i < EXPECTED_SETS; i++)
-        if (after.expected[i].patience)
-            json_count(out, keys[i], after.expected[i].count);
+    for (size_t i = 0; i < EXPECTED_SETS && after.expected[i].patience; i++) {
+        json_count(out, expectation_keys[i].count, after.expected[i].count);
+        json_count(out, expectation_keys[i].patience, (uint64_t)after.expected[i].patience);
+    }
+}
+
+static void restore_expectations(const cJSON *saved, Counter *counter)
+{
+    for (size_t i = EXPECTED_SETS; i-- > 0;) {
+        uint64_t patience = json_member_count(saved, expectation_keys[i].patience);
+        if (json_member(saved, expectation_keys[i].count))
+            counter_expect(counter, json_member_count(saved, expectation_keys[i].count));
+        if (patience)
+            counter->expected[0].patience = (Micros)MIN(patience, HOUR);
+    }
 }
 
 void memo_write_counter(const State *state, const Point *point, const Memory *memory, Buffer *out)
@@ -106,10 +121,7 @@ static void restore_readings(const cJSON *saved, Counter *counter)
     counter->unconfirmed = json_member_count(saved, "unconfirmed");
     counter->read_at.wall =
         (Micros)MIN(json_member_count(saved, "read_ms"), NEVER / MILLISECOND) * MILLISECOND;
-    if (json_member(saved, "expected_before"))
-        counter_expect(counter, json_member_count(saved, "expected_before"));
-    if (json_member(saved, "expected"))
-        counter_expect(counter, json_member_count(saved, "expected"));
+    restore_expectations(saved, counter);
     counter->doubt.readings = (unsigned)MIN(json_member_count(doubt, "readings"), UINT16_MAX);
     counter->doubt.first = json_member_count(doubt, "first");
     counter->doubt.count = json_member_count(doubt, "count");
