@@ -101,7 +101,7 @@ void job_begin_frame(Job *job)
         return;
     }
     const Point *point = frame_lead(job);
-    job->announced = job->fetched = job->acknowledged = job->differs = false;
+    job->announced = job->fetched = job->acknowledged = false;
     job->size = point->write.block.size;
     memset(job->image, 0, sizeof job->image);
     bool partial = point->size < point->write.block.size || point->flags & POINT_ONE_BIT;
@@ -196,14 +196,10 @@ static bool waits_for_store(Job *job, Micros now)
     return true;
 }
 
-// The read-backs are over, and none has shown what was wanted.
-static void end_verifying(Job *job, ErrorCode code, const char *cause)
+// It cannot be read back. Earlier readings prove nothing: the value may have shown since.
+static void end_unverified(Job *job, ErrorCode code, const char *cause)
 {
-    if (job->differs) {
-        frame_report_difference(job);
-        frame_finish(job, false);
-        stop(job);
-    } else if (job->acknowledged) {
+    if (job->acknowledged) {
         job->unverified |= frame_lead(job)->type != TYPE_ACTION;
         frame_finish(job, true);
         next_frame(job);
@@ -221,7 +217,9 @@ static void verify(Job *job, const Block *block, const Incoming *frame, Micros n
         frame_finish(job, false);
         next_frame(job);
     } else if (!pause_if_time_is_left(job, now)) {
-        end_verifying(job, ERROR_NONE, NULL);
+        frame_report_difference(job);
+        frame_finish(job, false);
+        stop(job);
     }
 }
 
@@ -240,7 +238,7 @@ static void after_write(Job *job, const Incoming *frame, const char *reason, Mic
     }
     job->repeat_until = now + job->apply_time;
     if (!point_is_readable(point))
-        end_verifying(job, ERROR_TIMEOUT, reason);
+        end_unverified(job, ERROR_TIMEOUT, reason);
 }
 
 // `frame` is NULL when the block could not be read, for `cause`.
@@ -276,7 +274,7 @@ static void fail_step(Job *job, ErrorCode code, const char *cause)
     if (job->step == STEP_READ) {
         fail_read(job, code, cause);
     } else if (job->step == STEP_VERIFY) {
-        end_verifying(job, code, cause);
+        end_unverified(job, code, cause);
     } else {
         error_set(&job->error, code, "%s %s: %s", frame_lead(job)->name,
                   job->step == STEP_WRITE ? "was refused"
@@ -355,10 +353,8 @@ void job_unanswered(Job *job, const Block *block, const char *reason, Micros now
 
 void job_abandon(Job *job, const char *reason)
 {
-    // Cut short, the read-backs prove nothing: the value might yet have shown.
-    job->differs = false;
     if (job->step == STEP_VERIFY)
-        end_verifying(job, ERROR_TIMEOUT, reason);
+        end_unverified(job, ERROR_TIMEOUT, reason);
     if (job->step == STEP_DONE)
         return;
     bool begun = job->writes ? job->wrote : job->sent;

@@ -44,7 +44,7 @@ typedef struct Job {
     Block useless;       // a read of the poll's that did not work for us
     bool confirming;     // the read in hand has been answered once, and doubted
     bool sent, wrote, heard;
-    bool announced, fetched, acknowledged, differs; // of the frame in hand
+    bool announced, fetched, acknowledged; // of the frame in hand
     uint64_t count_before, count_wanted;
     size_t size;
     uint8_t image[BLOCK_MAX];

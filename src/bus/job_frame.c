@@ -81,7 +81,7 @@ static bool counted_on_from_wanted(const Job *job, const Reading *found)
 
 bool frame_compare(Job *job, const Block *block, const Incoming *frame)
 {
-    job->differs = false;
+    bool differs = false;
     for (size_t i = job->cursor; i < job->item_count; i++) {
         const Point *point = point_of(job, i);
         Reading found, wanted;
@@ -89,10 +89,10 @@ bool frame_compare(Job *job, const Block *block, const Incoming *frame)
             continue;
         expectation(job, i, &wanted);
         value_keep(&job->items[i].result, &found.value);
-        job->differs |= !value_equal(&found.value, &wanted.value) &&
-                        !(i == job->cursor && counted_on_from_wanted(job, &found));
+        differs |= !value_equal(&found.value, &wanted.value) &&
+                   !(i == job->cursor && counted_on_from_wanted(job, &found));
     }
-    return !job->differs;
+    return !differs;
 }
 
 void frame_report_difference(Job *job)
