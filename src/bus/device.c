@@ -24,6 +24,7 @@ void device_init(Device *device, const DeviceConfig *config, const Observer *obs
 void device_release(Device *device)
 {
     free(device->learnt);
+    free(device->late);
     free(device->last_report.held);
     free(device->poll.split_reads);
 }

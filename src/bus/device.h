@@ -72,7 +72,7 @@ struct Device {
     const Point *points;
     Point *learnt; // `points`, for a model that learns
     Poll poll;
-    LateReplies late;
+    LateReplies *late; // one for each kind of request, once there has been any
     ForeignReplies foreign;
     Micros heard_at;
     bool reported_lost;

@@ -4,6 +4,14 @@
 
 #define LONGEST_WAIT_AT_START (2 * SECOND)
 
+// Each function that reads has replies of its own form, and the writes have theirs.
+enum { KINDS = 5 };
+
+static LateReplies *late_of(const Device *device, uint8_t command)
+{
+    return &device->late[modbus_function_reads(command) ? command : 0];
+}
+
 static bool awaits_foreign(const Device *device, uint8_t command)
 {
     const ForeignReplies *foreign = &device->foreign;
@@ -13,19 +21,24 @@ static bool awaits_foreign(const Device *device, uint8_t command)
 
 Micros late_safe_from(const Device *device, const Block *block)
 {
-    const LateReplies *late = &device->late;
-    bool own =
-        late->count && late->block.command == block->command && !block_equal(&late->block, block);
-    return MAX(own ? late->until : 0,
-               awaits_foreign(device, block->command) ? device->foreign.until : 0);
+    Micros foreign = awaits_foreign(device, block->command) ? device->foreign.until : 0;
+    if (!device->late)
+        return foreign;
+    // A late reply to the same read is as good as a new one. The refusal of an earlier write is
+    // not.
+    const LateReplies *late = late_of(device, block->command);
+    bool harmless = modbus_function_reads(block->command) && block_equal(&late->block, block);
+    return MAX(foreign, late->count && !harmless ? late->until : 0);
 }
 
 // An answer to a retry may be the late answer to the first try, with the retry's still to come.
 void late_note_outcome(Device *device, const Exchange *exchange, bool answered, Micros now)
 {
-    LateReplies *late = &device->late;
-    if (!(device->config->station.driver->flags & DRIVER_ANONYMOUS))
+    if (!(device->config->station.driver->flags & DRIVER_ANONYMOUS) || (answered && !device->late))
         return;
+    if (!device->late)
+        device->late = xcalloc(KINDS, sizeof *device->late);
+    LateReplies *late = late_of(device, exchange->request.block.command);
     if (exchange->sent_at >= late->until)
         late->count = 0;
     if (!answered || (late->retry_pending && late->count))
@@ -41,15 +54,22 @@ void late_note_stray(Device *device, uint8_t command, Micros now)
 {
     if (awaits_foreign(device, command) && now < device->foreign.until)
         device->foreign.count--;
-    else if (device->late.count && device->late.block.command == command)
-        device->late.count--;
+    else if (device->late && late_of(device, command)->count)
+        late_of(device, command)->count--;
 }
 
-ForeignReplies late_outstanding(const Device *device)
+ForeignReplies late_outstanding(const Device *device, Micros now)
 {
-    const LateReplies *late = &device->late;
-    return (ForeignReplies){.count = late->count + device->foreign.count,
-                            .until = MAX(late->count ? late->until : 0, device->foreign.until)};
+    ForeignReplies all = {now < device->foreign.until ? device->foreign.count : 0,
+                          .until = device->foreign.until};
+    for (size_t kind = 1; device->late && kind < KINDS; kind++) {
+        const LateReplies *late = &device->late[kind];
+        if (late->count && now < late->until) {
+            all.count += late->count;
+            all.until = MAX(all.until, late->until);
+        }
+    }
+    return all;
 }
 
 ForeignReplies late_after_restart(const Device *device, Micros now)

@@ -11,6 +11,6 @@ void late_note_outcome(Device *device, const Exchange *exchange, bool answered, 
 // A reply has come that nothing was waiting for.
 void late_note_stray(Device *device, uint8_t command, Micros now);
 // What a bus that takes over the line must still reckon with.
-ForeignReplies late_outstanding(const Device *device);
+ForeignReplies late_outstanding(const Device *device, Micros now);
 // For a device that an earlier run of the daemon may have asked just before it ended.
 ForeignReplies late_after_restart(const Device *device, Micros now);

@@ -41,9 +41,9 @@ static char *place_of(const DeviceConfig *device)
     return place.data;
 }
 
-static void note_outstanding(Table *outstanding, const Device *device)
+static void note_outstanding(Table *outstanding, const Device *device, Micros now)
 {
-    ForeignReplies replies = late_outstanding(device);
+    ForeignReplies replies = late_outstanding(device, now);
     char *place = place_of(device->config);
     if (!table_get(outstanding, place))
         table_put(outstanding, place, memcpy(xcalloc(1, sizeof replies), &replies, sizeof replies));
@@ -63,7 +63,8 @@ static void close_for_reload(LiveBus *bus, Handover *handover)
     live_bus_stop(bus, "the configuration of its bus was reloaded");
     for (size_t i = 0; i < bus->scheduler.config->device_count; i++) {
         note_standing(&handover->standings, &bus->devices[i].state);
-        note_outstanding(&handover->outstanding, bus->devices[i].device);
+        note_outstanding(&handover->outstanding, bus->devices[i].device,
+                         bus->publisher->world->now.monotonic);
         live_device_park(&bus->devices[i]);
     }
     live_bus_free(bus);
