@@ -102,7 +102,9 @@ Scan modbus_scan_reply(ModbusFraming framing, const uint8_t *bytes, size_t size,
     if (!modbus_function_known(unit[1] & 0x7F))
         return SCAN_NOT_MINE;
     size_t body_size = exception ? 1 : modbus_function_reads(unit[1]) ? 1U + unit[2] : 4;
-    if (1 + body_size > MODBUS_MAX_PDU_LENGTH)
+    // Half a register is no reply, and may be the start of another master's request.
+    bool odd = modbus_function_reads(unit[1]) && !modbus_function_on_bits(unit[1]) && unit[2] % 2;
+    if (1 + body_size > MODBUS_MAX_PDU_LENGTH || odd)
         return SCAN_NOT_MINE;
     if (framing == FRAMING_TCP &&
         (get_be16(bytes + 2) != 0 || get_be16(bytes + 4) != 2 + body_size))

@@ -84,7 +84,7 @@ def test_a_reply_that_outlives_its_bus_is_not_taken_for_another_register(rig, en
 
 
 @pytest.mark.parametrize("piece", [1, 8, 15])
-@pytest.mark.parametrize("question", ["01 03 02 00 00 01", "01 03 70 00 00 01"])
+@pytest.mark.parametrize("question", ["01 03 02 00 00 01", "01 03 03 00 00 01", "01 03 70 00 00 01"])
 def test_the_reply_to_another_master_is_not_ours(rig, question, piece):
     def answer(request):
         if len(fake.requests) % 3 != 0:
