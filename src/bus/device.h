@@ -48,6 +48,7 @@ typedef struct {
     Micros due, grid, backoff;
     Micros ended_at; // of the last round: among equals, the one that has waited longest goes first
     Micros cost, last_cost; // line time of this round and of the last
+    Micros cost_at_turn;    // when it last gave way
 } Poll;
 
 // Replies that may still come after their time was up, and would look like the next one.

@@ -4,6 +4,8 @@
 
 #define FIRST_BACKOFF SECOND
 #define LONGEST_BACKOFF (8 * SECOND)
+// A round that takes longer goes to the back of the queue for the rest.
+#define LONGEST_TURN (500 * MILLISECOND)
 #define LEAST_PATIENCE (100 * MILLISECOND)
 enum { MISSES_UNTIL_DEAD = 2 };
 
@@ -59,7 +61,7 @@ void poll_sent(Device *device, Micros now)
         return;
     poll->in_round = true;
     poll->answered = false;
-    poll->cost = 0;
+    poll->cost = poll->cost_at_turn = 0;
     // Rounds stay on the grid that began at start-up, so they never drift; missed ones are skipped.
     if (period && now >= poll->grid)
         poll->grid += ((now - poll->grid) / period + 1) * period;
@@ -86,6 +88,10 @@ static void advance(Device *device, Micros now)
 {
     Poll *poll = &device->poll;
     poll->attempt = 0;
+    if (poll->cost - poll->cost_at_turn >= LONGEST_TURN) {
+        poll->cost_at_turn = poll->cost;
+        poll->due = now;
+    }
     if (++poll->cursor < poll->read_count)
         return;
     poll->paced = true;
