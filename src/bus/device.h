@@ -54,7 +54,7 @@ typedef struct {
 // Replies that may still come after their time was up, and would look like the next one.
 typedef struct {
     unsigned count;
-    bool retry_pending;
+    unsigned answers; // since the last request that had none
     Block block;
     Micros until;
 } LateReplies;

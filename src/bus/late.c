@@ -4,6 +4,8 @@
 
 #define LONGEST_WAIT_AT_START (2 * SECOND)
 
+// A device that was a reply behind would by then have sent one out of turn.
+enum { ANSWERS_UNTIL_IN_STEP = 4 };
 // Each function that reads has replies of its own form, and the writes have theirs.
 enum { KINDS = 5 };
 
@@ -31,7 +33,7 @@ Micros late_safe_from(const Device *device, const Block *block)
     return MAX(foreign, late->count && !harmless ? late->until : 0);
 }
 
-// An answer to a retry may be the late answer to the first try, with the retry's still to come.
+// While a reply is missing, each answer may be that one, with its own still to come.
 void late_note_outcome(Device *device, const Exchange *exchange, bool answered, Micros now)
 {
     if (!(device->config->station.driver->flags & DRIVER_ANONYMOUS) || (answered && !device->late))
@@ -41,13 +43,13 @@ void late_note_outcome(Device *device, const Exchange *exchange, bool answered, 
     LateReplies *late = late_of(device, exchange->request.block.command);
     if (exchange->sent_at >= late->until)
         late->count = 0;
-    if (!answered || (late->retry_pending && late->count))
+    late->answers = answered ? late->answers + 1 : 0;
+    if (!answered || (late->count && late->answers <= ANSWERS_UNTIL_IN_STEP))
         late->until = MAX(exchange->sent_at + exchange->allowance, now) + exchange->allowance;
     if (!answered) {
         late->block = exchange->request.block;
         late->count++;
     }
-    late->retry_pending = !answered;
 }
 
 void late_note_stray(Device *device, uint8_t command, Micros now)
