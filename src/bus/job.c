@@ -231,13 +231,11 @@ static void after_write(Job *job, const Incoming *frame, const char *reason, Mic
     if (frame && frame->role == ROLE_REPORT) // it may just as well be unasked, with an alarm in it
         device_take(job->device, &frame->block, frame);
     go_to(job, STEP_VERIFY);
-    if (frame && point->write.block.flags & BLOCK_ACK_HAS_IMAGE) {
-        // After a new address or channel the node could not be asked.
-        verify(job, &point_source(point)->block, frame, now);
-        return;
-    }
     job->repeat_until = now + job->apply_time;
-    if (!point_is_readable(point))
+    // After a new address or channel the node could not be asked.
+    if (frame && point->write.block.flags & BLOCK_ACK_HAS_IMAGE)
+        verify(job, &point_source(point)->block, frame, now);
+    else if (!point_is_readable(point))
         end_unverified(job, ERROR_TIMEOUT, reason);
 }
 
