@@ -95,6 +95,10 @@ bool counter_came_back(const Counter *counter, const Point *point, uint64_t coun
         return step.plain && step.kind != COUNT_SET;
     if (counter->doubt.readings > 2 && jump <= least_jump(point))
         return false;
+    // Two wrong readings may happen to rise like a fast counter.
+    if (counter->doubt.readings <= 2 && jump > counter_usual_rise(counter, point) &&
+        apart(count, counter->last) <= jump / 256)
+        return true;
     // A meter that boots shows 0, while the parts go on: it may come back well above `last`.
     bool sudden =
         counter->stride && jump / 32 > counter->stride && gap <= 2 * counter->period + SECOND;
