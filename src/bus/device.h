@@ -54,6 +54,7 @@ typedef struct {
 // Replies that may still come after their time was up, and would look like the next one.
 typedef struct {
     unsigned count;
+    bool contested;   // a request for another block waits, so the chain must end
     unsigned answers; // since the last request that had none
     Block block;
     Micros until;

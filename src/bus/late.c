@@ -5,7 +5,7 @@
 #define LONGEST_WAIT_AT_START (2 * SECOND)
 
 // A device that was a reply behind would by then have sent one out of turn.
-enum { ANSWERS_UNTIL_IN_STEP = 4 };
+enum { ANSWERS_UNTIL_IN_STEP = 16 };
 // Each function that reads has replies of its own form, and the writes have theirs.
 enum { KINDS = 5 };
 
@@ -28,9 +28,10 @@ Micros late_safe_from(const Device *device, const Block *block)
         return foreign;
     // A late reply to the same read is as good as a new one. The refusal of an earlier write is
     // not.
-    const LateReplies *late = late_of(device, block->command);
+    LateReplies *late = late_of(device, block->command);
     bool harmless = modbus_function_reads(block->command) && block_equal(&late->block, block);
-    return MAX(foreign, late->count && !harmless ? late->until : 0);
+    late->contested = late->count && (late->contested || !harmless);
+    return MAX(foreign, late->contested ? late->until : 0);
 }
 
 // While a reply is missing, each answer may be that one, with its own still to come.
@@ -42,7 +43,7 @@ void late_note_outcome(Device *device, const Exchange *exchange, bool answered, 
         device->late = xcalloc(KINDS, sizeof *device->late);
     LateReplies *late = late_of(device, exchange->request.block.command);
     if (exchange->sent_at >= late->until)
-        late->count = 0;
+        *late = (LateReplies){0};
     late->answers = answered ? late->answers + 1 : 0;
     if (!answered || (late->count && late->answers <= ANSWERS_UNTIL_IN_STEP))
         late->until = MAX(exchange->sent_at + exchange->allowance, now) + exchange->allowance;

@@ -5,7 +5,8 @@
 #include "bus/device.h"
 #include "bus/exchange.h"
 
-// The earliest moment at which this block's reply could not be mistaken.
+// The earliest moment at which this block's reply could not be mistaken. Asking is enough to
+// keep others from putting that moment off.
 Micros late_safe_from(const Device *device, const Block *block);
 void late_note_outcome(Device *device, const Exchange *exchange, bool answered, Micros now);
 // A reply has come that nothing was waiting for.
