@@ -146,9 +146,9 @@ void job_next_request(const Job *job, Request *request)
     memcpy(request->image, job->image, job->size);
 }
 
-void job_sent(Job *job)
+void job_sent(Job *job, Micros now)
 {
-    job->sent = true;
+    job->sent_at = now;
     if (job->step != STEP_WRITE)
         return;
     job->wrote = true;
@@ -160,9 +160,10 @@ static void pause_job(Job *job, Micros now)
     job->paused_until = now + device_pause(++job->pauses);
 }
 
+// It is the request that counts: a slow answer tells of the time when it was asked.
 static bool pause_if_time_is_left(Job *job, Micros now)
 {
-    if (now >= job->repeat_until)
+    if (job->sent_at >= job->repeat_until)
         return false;
     pause_job(job, now);
     return true;
@@ -355,7 +356,7 @@ void job_abandon(Job *job, const char *reason)
         end_unverified(job, ERROR_TIMEOUT, reason);
     if (job->step == STEP_DONE)
         return;
-    bool begun = job->writes ? job->wrote : job->sent;
+    bool begun = job->writes ? job->wrote : job->sent_at != 0;
     error_set(&job->error, begun ? ERROR_TIMEOUT : ERROR_EXPIRED, "%s: %s",
               begun ? "not finished" : "not sent", reason);
     stop(job);

@@ -43,7 +43,8 @@ typedef struct Job {
     Micros repeat_until; // the end of the time for reading again, once that has begun
     Block useless;       // a read of the poll's that did not work for us
     bool confirming;     // the read in hand has been answered once, and doubted
-    bool sent, wrote, heard;
+    Micros sent_at;      // of its last request, or 0
+    bool wrote, heard;
     bool announced, fetched, acknowledged; // of the frame in hand
     uint64_t count_before, count_wanted;
     size_t size;
@@ -66,7 +67,7 @@ bool job_is_urgent(const Job *job);
 void job_begin_frame(Job *job);
 Block job_next_block(const Job *job);
 void job_next_request(const Job *job, Request *request);
-void job_sent(Job *job);
+void job_sent(Job *job, Micros now);
 void job_answered(Job *job, const Block *block, const Incoming *frame, Micros now);
 void job_unanswered(Job *job, const Block *block, const char *reason, Micros now);
 // What it has fetched may be out of date.

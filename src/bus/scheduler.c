@@ -197,7 +197,7 @@ static void ask(Scheduler *scheduler, Turn turn, Micros now)
         turn.job ? NEVER : exchange->deadline - timeout + poll_patience(turn.device);
     scheduler->stats.requests++;
     if (turn.job)
-        job_sent(turn.job);
+        job_sent(turn.job, now);
     else
         poll_sent(turn.device, now);
 }
