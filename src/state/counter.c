@@ -130,15 +130,26 @@ static void accept_doubt(Update *update)
     counter->unconfirmed = 0;
 }
 
+// The rise from the first reading of the doubt to its second, if that was a leap as well; or 0.
+static uint64_t second_leap(const Update *update)
+{
+    const Counter *counter = update->counter;
+    uint64_t rise = point_count_distance(update->point, counter->doubt.first, counter->doubt.count);
+    return counter->doubt.readings == 2 && rise > counter_usual_rise(counter, update->point) ? rise
+                                                                                             : 0;
+}
+
 // A counter that leapt because it is fast goes on at that pace.
 static bool follows_doubt(const Update *update, uint64_t count, Micros gap)
 {
     const Counter *counter = update->counter;
     CountStep leap = explain_doubt(update);
     uint64_t rise = counter_rise(counter, update->point, counter->doubt.count, count);
-    return rise != NO_RISE && !counter_too_fast(update->point, rise, gap) &&
-           (rise <= counter_usual_rise(counter, update->point) ||
-            (leap.kind != COUNT_RETURN && rise / 4 <= leap.steps));
+    if (rise == NO_RISE || counter_too_fast(update->point, rise, gap) ||
+        rise < second_leap(update) / 4)
+        return false;
+    return rise <= counter_usual_rise(counter, update->point) ||
+           (counter->doubt.readings <= 2 && leap.kind != COUNT_RETURN && rise / 4 <= leap.steps);
 }
 
 static bool doubt_is_proven(const Counter *counter, const Point *point)
@@ -166,7 +177,7 @@ static bool weigh_doubt(Update *update, CountStep step, uint64_t count, Micros g
             return true;
     }
     // What was read twice, and then gave way to something new, was real while it lasted.
-    if (follows || (!came_back && counter->doubt.readings > 1 &&
+    if (follows || (!came_back && counter->doubt.readings > 1 && !second_leap(update) &&
                     !is_absurd(update->point, explain_doubt(update).steps, counter->last)))
         accept_doubt(update);
     counter->doubt.readings = 0;
