@@ -95,7 +95,7 @@ static void advance(Device *device, Micros now)
     if (++poll->cursor < poll->read_count)
         return;
     poll->paced = true;
-    Micros due = device->config->poll ? poll->grid : now;
+    Micros due = device->config->poll ? MAX(poll->grid, now) : now;
     if (due > now + SECOND && device->observer->unsettled(device))
         due = now + SECOND;
     end_round(device, due, now);
