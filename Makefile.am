@@ -70,13 +70,16 @@ sysusersdir = $(prefix)/lib/sysusers.d
 dist_sysusers_DATA = systemd/fieldpost.conf
 
 if HAVE_CHECK
-TESTS = tests/unit/run
-check_PROGRAMS = $(TESTS)
+unit_tests = tests/unit/run
 endif
+TESTS = $(unit_tests) tests/simulation/run
+check_PROGRAMS = $(TESTS)
 include tests/unit/files.am
 tests_unit_run_CPPFLAGS = $(AM_CPPFLAGS) $(CHECK_CFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/data"'
 tests_unit_run_CFLAGS = -std=gnu11 -pthread -Wall $(SANITIZERS)
 tests_unit_run_LDADD = $(LDADD) $(CHECK_LIBS)
+include tests/simulation/files.am
+tests_simulation_run_CFLAGS = $(tests_unit_run_CFLAGS)
 
 if FUZZERS
 noinst_PROGRAMS = tests/fuzz/sunpn tests/fuzz/modbus tests/fuzz/sz06 tests/fuzz/receiver \

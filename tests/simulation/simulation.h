@@ -1,0 +1,148 @@
+// The product's core on simulated time, against a floor that misbehaves. One seed is one episode.
+//
+//   faults.c -> floor.c, speech.c (devices) <-> wires.c <-> THE CORE <-> computer.c -> auditor.c
+//
+// The devices keep the truth, and the auditor holds everything that is stored against it. Faults
+// stay within what docs/guarantees.md promises: for example, a strap changes again only once its
+// last change has been stored, since what no poll sees cannot be known.
+#pragma once
+
+#include "core/plant.h"
+
+// A device that was given up is probed again within this time.
+#define RECOVERY (40 * SECOND)
+enum { WIRES = 3, DEVICES = 18, MAX_COMMANDS = 4096, MAX_PACKETS = 512 };
+
+typedef enum { MONITOR, COUNTER_BOX, PLC_RTU, PLC_TCP, NODE_HEX, NODE_ASCII } Kind;
+
+typedef struct {
+    Micros at;
+    Micros expires; // of a request
+    size_t size;
+    uint8_t bytes[48];
+} Packet;
+
+typedef struct {
+    Packet packets[MAX_PACKETS]; // in the order of their time
+    size_t count;
+} Packets;
+
+typedef struct {
+    bool serial, modbus_tcp;
+    bool closes_after_reply, timeout_given;
+    Micros timeout;
+    LiveBus *bus; // NULL while the daemon has no bus on it
+    bool up;
+    Micros wake_at, opens_at, closes_at;
+    Micros opened_at; // of its bus
+    Micros cut_until, stalled_until, troubled_until;
+    Packets requests, replies;
+    unsigned tag; // a reload that changes it restarts the bus
+} Wire;
+
+typedef struct {
+    char name[8];
+    Kind kind;
+    Wire *wire;
+    uint8_t address;
+
+    // The truth.
+    bool alarm;
+    unsigned alarm_changes;
+    uint32_t count;
+    uint64_t pulses;
+    uint32_t left[4]; // the last counts that it has jumped from
+    uint16_t setting;
+    Micros asked_at, answered_at, free_at;
+
+    // How it misbehaves just now.
+    Micros dead_until, late_until, lateness, busy_until, booting_until, slipping_until;
+    Micros slow_until, apply_time, resting_until, troubled_until;
+    unsigned glitches, damaged_frames;
+    uint32_t glitch, slip;
+    struct Command *applying, *setting_count;
+    Micros apply_at, report_at;
+    unsigned report_retry;
+
+    // What has been stored of it.
+    struct {
+        uint64_t state_seq, event_seq, total, count;
+        unsigned alarm_changes;
+        bool alarm, online, offline_announced;
+    } seen;
+} FieldDevice;
+
+typedef struct Command {
+    FieldDevice *device;
+    bool sets_count;
+    uint32_t value; // its low bits are the command's number, so that a device can tell whose it is
+    Micros deadline;
+    unsigned writes, replies;
+    bool expired, orphaned;
+} Command;
+
+typedef struct {
+    uint64_t seed, random;
+    bool verbose;
+    Micros now;
+    Wire wires[WIRES];
+    FieldDevice devices[DEVICES];
+    Command commands[MAX_COMMANDS];
+    size_t command_count;
+    Plant *plant; // NULL while the daemon is down
+} Simulation;
+
+extern Simulation sim;
+
+// main.c
+uint32_t chance(uint32_t below);
+Micros some_time(Micros least, Micros most);
+Moment moment(void);
+void note(const char *format, ...) PRINTF_LIKE(1);
+void fail(const char *format, ...) PRINTF_LIKE(1) __attribute__((noreturn));
+#define REQUIRE(condition, ...) ((condition) ? (void)0 : fail(__VA_ARGS__))
+
+// floor.c
+void floor_build(void);
+Config *floor_config(void);
+// Counts parts, applies writes and sends reports.
+void floor_tick(bool producing);
+bool has_counter(const FieldDevice *device);
+bool has_alarm(const FieldDevice *device);
+const char *setting_name(const FieldDevice *device);
+uint32_t shown_count(FieldDevice *device);
+void take_write(FieldDevice *device, bool of_count, uint32_t value);
+
+// speech.c. Returns false if the request is not for this device; the reply may be empty.
+bool device_serve(FieldDevice *device, const Packet *request, Packet *reply);
+Packet device_report(const FieldDevice *device);
+Packet other_masters_exchange(const FieldDevice *device);
+// What a PLC holds in the registers that never change.
+unsigned mark_of(const FieldDevice *device, unsigned which);
+
+// wires.c
+Line wire_open(void *context, LiveBus *bus, const LinkConfig *link);
+void wire_wake(void *line, Micros at);
+void wire_close(void *line);
+void wire_carry(Wire *wire, Packet reply, Micros at);
+void wire_break(Wire *wire, Micros duration);
+// Does what is due, and returns when there is more.
+Micros wire_run(Wire *wire);
+
+// computer.c
+void computer_start(void);
+void computer_crash(Micros downtime);
+void computer_reload(void);
+Micros computer_run(void);
+void computer_finish(void);
+
+// faults.c
+void inject_fault(void);
+void print_fault_counts(void);
+
+// auditor.c
+void audit_message(const Message *message);
+void audit_reply(void *command, const char *reply, const Error *outcome);
+void audit_write(Command *command);
+void audit_polling(void);
+void audit_end(void);
