@@ -70,8 +70,6 @@ static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
     const Block *block = &exchange->request.block;
     close_exchange(scheduler, true, frame->answer == ANSWER_NO_ROUTE, now);
     scheduler->interrupted = false;
-    if (scheduler->config->link.kind != LINK_SERIAL)
-        connection_answered(&scheduler->connection, now);
     if (frame->answer == ANSWER_NO_ROUTE) {
         take_silence(scheduler, frame->refusal, false, now);
         return;
@@ -112,6 +110,9 @@ static void take_frame(void *context, const Incoming *frame, const uint32_t *nod
     Scheduler *scheduler = context;
     scheduler->stats.valid_frames++;
     probes_link_works(scheduler, now);
+    if (scheduler->config->link.kind != LINK_SERIAL &&
+        (frame->answer != ANSWER_NONE || frame->role == ROLE_REPLY))
+        connection_answered(&scheduler->connection, now);
     if (frame->answer != ANSWER_NONE && !scheduler->spoiled)
         take_answer(scheduler, frame, now);
     else if (frame->role == ROLE_REPORT)

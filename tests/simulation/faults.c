@@ -25,6 +25,8 @@ static bool answer_late(FieldDevice *device)
 {
     device->late_until = trouble(device, 10 * SECOND);
     device->lateness = some_time(0, device->wire->timeout * 18 / 10);
+    if (device->wire->closes_after_reply) // a late reply then takes the next request with it
+        device->wire->troubled_until = MAX(device->wire->troubled_until, device->late_until);
     return true;
 }
 
@@ -200,6 +202,8 @@ static bool other_master(FieldDevice *device)
 
 static bool junk(FieldDevice *device)
 {
+    if (device->wire->closes_after_reply)
+        return false;
     Packet noise = {.size = 1 + chance(20)};
     for (size_t i = 0; i < noise.size; i++)
         noise.bytes[i] = (uint8_t)chance(256);
