@@ -73,15 +73,30 @@ SimDevice *sim_device_new(Sim *sim, const char *name, SimModel model, const SimP
                           .line = line,
                           .address = address,
                           .refuse = -1,
+                          .unreadable = -1,
                           .powered_at = clock_now()};
     const struct {
         const char *name;
         int64_t *field;
-    } common[] = {{"address", &device->address}, {"silent", &device->silent},
-                  {"damage", &device->damage},   {"delay_ms", &device->delay_ms},
-                  {"churn", &device->churn},     {"ignore_writes", &device->ignore_writes},
-                  {"refuse", &device->refuse},   {"requests", &device->requests},
-                  {"replies", &device->replies}, {"writes", &device->writes}};
+    } common[] = {{"address", &device->address},
+                  {"silent", &device->silent},
+                  {"damage", &device->damage},
+                  {"delay_ms", &device->delay_ms},
+                  {"churn", &device->churn},
+                  {"ignore_writes", &device->ignore_writes},
+                  {"refuse", &device->refuse},
+                  {"requests", &device->requests},
+                  {"replies", &device->replies},
+                  {"writes", &device->writes},
+                  {"boot_ms", &device->boot_ms},
+                  {"glitch", &device->glitch},
+                  {"glitch_value", &device->glitch_value},
+                  {"slip", &device->slip},
+                  {"busy", &device->busy},
+                  {"apply_ms", &device->apply_ms},
+                  {"accept", &device->accept},
+                  {"unreadable", &device->unreadable},
+                  {"exact_count", &device->exact_count}};
     for (size_t i = 0; i < COUNT_OF(common); i++)
         table_put(&device->fields, common[i].name, common[i].field);
     line->devices = xgrow(line->devices, line->device_count, sizeof(SimDevice *));
@@ -95,8 +110,25 @@ void sim_device_free(void *context)
     SimDevice *device = context;
     if (device->resend)
         timer_close(device->resend);
+    if (device->apply)
+        timer_close(device->apply);
+    buffer_free(&device->pending_write);
     sim_modbus_free(device);
     table_free(&device->fields, NULL);
+}
+
+static bool is_booting(const SimDevice *device)
+{
+    return clock_now() - device->powered_at < device->boot_ms * MILLISECOND;
+}
+
+int64_t sim_shown_count(SimDevice *device, int64_t count)
+{
+    if (device->glitch > 0) {
+        device->glitch--;
+        return device->glitch_value;
+    }
+    return is_booting(device) ? 0 : count - device->slip;
 }
 
 bool sim_device_takes_write(SimDevice *device)
@@ -146,6 +178,8 @@ bool sim_device_hears(SimDevice *device)
 void sim_device_power_cycle(SimDevice *device)
 {
     device->powered_at = clock_now();
+    if (device->boot_ms) // it has kept its counts
+        return;
     if (device->model == MODEL_SZ06 || device->model == MODEL_SZ07)
         sim_sz06_power_cycle(device);
     else if (device->model != MODEL_MODBUS)

@@ -55,6 +55,8 @@ static void deliver_due(void *context)
         line->outgoing = first->next;
         line->replied_at = clock_now();
         put(line, first->bytes, first->size);
+        if (line->closes && line->stream && line->kind != LINE_PTY)
+            shutdown(watch_fd(line->stream), SHUT_RDWR); // the next read then hangs up
     }
     timer_set(line->pacer, line->outgoing ? line->outgoing->at : NEVER);
 }

@@ -117,31 +117,99 @@ static void serve_monitor(SimDevice *device, const uint8_t *request, size_t size
         *sim_field(device, "%s", names[i]) = values[i];
 }
 
+static void reply_from(SimDevice *device, modbus_mapping_t *map, const void *request, size_t size,
+                       Buffer *out)
+{
+    modbus_reply(context_for(device), request, (int)size, map);
+    collect(device, out);
+}
+
+static void refuse(SimDevice *device, const uint8_t *request, unsigned code, Buffer *out)
+{
+    modbus_reply_exception(context_for(device), request, code);
+    collect(device, out);
+}
+
+static void apply_pending(void *context)
+{
+    SimDevice *device = context;
+    Buffer unused = {0};
+    if (device->pending_write.length)
+        reply_from(device, device->registers, device->pending_write.data,
+                   device->pending_write.length, &unused);
+    buffer_clear(&device->pending_write);
+    buffer_free(&unused);
+}
+
+static void serve_write(SimDevice *device, const uint8_t *request, size_t size, Buffer *out)
+{
+    const modbus_mapping_t *map = device->registers;
+    bool taken = sim_device_takes_write(device);
+    apply_pending(device);
+    if (taken && !device->apply_ms && !device->accept) {
+        reply_from(device, device->registers, request, size, out);
+        return;
+    }
+    if (taken) {
+        device->apply = device->apply
+                            ? device->apply
+                            : timer_open(&device->sim->loop, false, apply_pending, device);
+        buffer_append(&device->pending_write, request, size);
+        timer_set(device->apply, clock_now() + device->apply_ms * MILLISECOND);
+    }
+    modbus_mapping_t *scratch = xchecked(modbus_mapping_new(map->nb_bits, 0, map->nb_registers, 0));
+    if (device->accept)
+        refuse(device, request, MODBUS_EXCEPTION_ACKNOWLEDGE, out);
+    else
+        reply_from(device, scratch, request, size, out);
+    modbus_mapping_free(scratch);
+}
+
+// Holding registers 0 and 1 are its count, for the lies of sim_shown_count.
+static void serve_holding(SimDevice *device, bool has_count, const uint8_t *request, size_t size,
+                          Buffer *out)
+{
+    modbus_mapping_t *map = device->registers;
+    uint16_t *registers = map->tab_registers;
+    for (int64_t i = 0; i < MIN(device->churn, map->nb_registers); i++)
+        registers[i]++;
+    if (!has_count || map->nb_registers < 2) {
+        reply_from(device, map, request, size, out);
+        return;
+    }
+    const uint16_t truth[2] = {registers[0], registers[1]};
+    uint64_t shown = (uint64_t)sim_shown_count(device, (int64_t)truth[0] << 16 | truth[1]);
+    registers[0] = (uint16_t)(shown >> 16);
+    registers[1] = (uint16_t)shown;
+    reply_from(device, map, request, size, out);
+    memcpy(registers, truth, sizeof truth);
+}
+
 static void serve(SimDevice *device, const uint8_t *request, size_t size, Buffer *out)
 {
     const uint8_t *unit = request + (device->protocol == &sim_modbus_tcp ? 6 : 0);
     if (unit[0] != device->address || !sim_device_hears(device))
         return;
-    if (device->model != MODEL_MODBUS) {
-        serve_monitor(device, request, size, out);
-        return;
-    }
-    modbus_mapping_t *map = device->registers, *scratch = NULL;
+    bool reads = unit[1] <= MODBUS_FC_READ_INPUT_REGISTERS;
     int64_t first = get_be16(unit + 2),
             count = unit[1] == 5 || unit[1] == 6 ? 1 : get_be16(unit + 4);
-    if (device->refuse >= first && device->refuse < first + count) {
-        modbus_reply_exception(context_for(device), request, MODBUS_EXCEPTION_ILLEGAL_DATA_ADDRESS);
+    bool refused = device->refuse >= first && device->refuse < first + count;
+    refused |= reads && device->unreadable >= first && device->unreadable < first + count;
+    refused |= reads && device->exact_count && (first || count != device->exact_count);
+    if (device->model != MODEL_MODBUS) {
+        serve_monitor(device, request, size, out);
+    } else if (device->busy > 0) {
+        device->busy--;
+        refuse(device, request, MODBUS_EXCEPTION_SLAVE_OR_SERVER_BUSY, out);
+    } else if (refused) {
+        refuse(device, request, MODBUS_EXCEPTION_ILLEGAL_DATA_ADDRESS, out);
+    } else if (!reads) {
+        serve_write(device, request, size, out);
+    } else if (unit[1] == MODBUS_FC_READ_HOLDING_REGISTERS) {
+        serve_holding(device, first == 0, request, size, out);
     } else {
-        if (unit[1] > MODBUS_FC_READ_INPUT_REGISTERS && !sim_device_takes_write(device))
-            map = scratch = xchecked(modbus_mapping_new(map->nb_bits, 0, map->nb_registers, 0));
-        for (int64_t i = 0; unit[1] == MODBUS_FC_READ_HOLDING_REGISTERS &&
-                            i < MIN(device->churn, map->nb_registers);
-             i++)
-            map->tab_registers[i]++;
-        modbus_reply(context_for(device), request, (int)size, map);
+        reply_from(device, device->registers, request, size, out);
     }
-    modbus_mapping_free(scratch);
-    collect(device, out);
 }
 
 // From the unit on, without the CRC; 0 if it is not a request or not all there.

@@ -80,7 +80,8 @@ static bool read_address(const char *place, SocketAddress *address, Error *error
 
 static bool do_line(Statement *statement)
 {
-    static const char *const kinds[] = {"pty", "tcp", "dial"}, *const keys[] = {"baud=", "echo="};
+    static const char *const kinds[] = {"pty", "tcp", "dial"}, *const keys[] = {
+                                                                   "baud=", "echo=", "close="};
     const char *name = statement->words[1], *place = statement->words[3];
     unsigned kind;
     uint64_t baud;
@@ -97,6 +98,7 @@ static bool do_line(Statement *statement)
     SimLine *line = sim_line_new(statement->sim, name, kind, place, (unsigned)baud);
     line->address = address;
     parse_bool(option(statement, "echo", "off"), &line->echo);
+    parse_bool(option(statement, "close", "off"), &line->closes);
     if (!sim_line_plug(line, statement->error)) {
         sim_line_free(line);
         return false;
@@ -358,7 +360,7 @@ static const struct {
     const char *name, *usage;
     bool (*run)(Statement *statement);
 } commands[] = {
-    {"line", "NAME pty|tcp|dial PLACE [baud=N] [echo=on]", do_line},
+    {"line", "NAME pty|tcp|dial PLACE [baud=N] [echo=on] [close=on]", do_line},
     {"device", "NAME MODEL ADDRESS LINE [protocol=P] [via=NODE] [registers=N]", do_device},
     {"set", "DEVICE FIELD VALUE...", do_set},
     {"get", "DEVICE FIELD", do_get},

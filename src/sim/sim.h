@@ -44,11 +44,13 @@ struct SimDevice {
     Table fields;    // name to int64_t
     void *registers; // libmodbus's mapping
     Micros powered_at;
-    Timer *resend;
+    Timer *resend, *apply;
+    Buffer pending_write; // a Modbus request that has been acknowledged, and not yet applied
     unsigned report_attempt;
     // These are fields too.
     int64_t address, silent, damage, delay_ms, ignore_writes, churn, refuse, requests, replies,
         writes;
+    int64_t boot_ms, glitch, glitch_value, slip, busy, apply_ms, accept, unreadable, exact_count;
 };
 
 typedef enum { LINE_PTY, LINE_TCP, LINE_DIAL } SimLineKind;
@@ -58,7 +60,7 @@ struct SimLine {
     char *name, *place;
     SimLineKind kind;
     unsigned baud; // 0: not paced
-    bool echo, plugged;
+    bool echo, closes, plugged;
     SocketAddress address;
     Watch *stream, *listener;
     int slave;
@@ -93,6 +95,8 @@ void sim_device_free(void *context);
 int64_t *sim_field(SimDevice *device, const char *format, ...) PRINTF_LIKE(2);
 // Counts a request that is meant for the device, and says whether it is awake to take it.
 bool sim_device_hears(SimDevice *device);
+// What a read shows in place of a count, which may be a lie.
+int64_t sim_shown_count(SimDevice *device, int64_t count);
 // Says whether a write is to be applied, and counts it.
 bool sim_device_takes_write(SimDevice *device);
 // Lets the devices of a line, or those behind one node, answer the request at `bytes`. Returns its

@@ -211,6 +211,9 @@ static int serve_page(SimDevice *device, const uint8_t *request, uint8_t *data)
     size_t size = transfer(device, page, request[INDEX], PACK, data);
     if (monitor_setting && page->index == 3 && *sim_field(device, "short_limits"))
         size = 6;
+    if (request[COMMAND] == 'Q' && (request[INDEX] == 1 || request[INDEX] == page->all_index) &&
+        page->index == 1)
+        put_be(data, 4, (uint64_t)sim_shown_count(device, *sim_field(device, "count1")));
     if (request[COMMAND] < 'a')
         return (int)size;
     if (request[LENGTH] != size + 1)

@@ -177,7 +177,9 @@ class Relay:
 
     def _serve(self):
         while self.running:
-            flowing = [end for end in self.peers if ("up" if end in self.near else "down") not in self.stalled]
+            flowing = [
+                end for end in self.peers if ("up" if end in self.near else "down") not in self.stalled
+            ]
             for ready in select.select([self.listener, *flowing], [], [], 0.01)[0]:
                 if ready is self.listener:
                     self._accept()
@@ -210,7 +212,9 @@ class Plc(Fake):
         if (code := self.quirk(function, address, word)) is not None:
             return code and bytes([function | 0x80, code])
         if function == 1:
-            return bytes([1, 1, sum(bit << at for at, bit in enumerate(self.coils[address : address + word]))])
+            return bytes(
+                [1, 1, sum(bit << at for at, bit in enumerate(self.coils[address : address + word]))]
+            )
         if function == 3:
             return struct.pack(f">BB{word}H", 3, 2 * word, *self.registers[address : address + word])
         values = {5: [word >> 15], 6: [word]}.get(function) or list(struct.unpack(f">{word}H", pdu[6:]))
@@ -229,7 +233,11 @@ class Plc(Fake):
 
 def drop_packets(descriptor, dropping=True):
     """Makes a connected socket lose everything that arrives, as a broken network would."""
-    attach_filter, detach_filter, return_zero = 26, 27, ctypes.create_string_buffer(struct.pack("HBBI", 6, 0, 0, 0))
+    attach_filter, detach_filter, return_zero = (
+        26,
+        27,
+        ctypes.create_string_buffer(struct.pack("HBBI", 6, 0, 0, 0)),
+    )
     with socket.socket(fileno=os.dup(descriptor)) as connection:
         program = struct.pack("HP", 1, ctypes.addressof(return_zero))
         connection.setsockopt(socket.SOL_SOCKET, attach_filter if dropping else detach_filter, program)

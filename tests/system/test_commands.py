@@ -255,4 +255,6 @@ def test_a_point_that_was_renamed_or_switched_off_is_not_taken_for_its_neighbour
     mqtt = rig.run((rig.line("tcp", "p sp-wg200a 1"), f"name: p, model: sp-wg200a, address: 1, {points}"))
     assert rig.cli("set", "p", "count1=0", status=2).stderr.count('calls it "good_parts"') == 1
     assert '"good_parts_total"' in mqtt.command("p", get=["count1_total"])["error"]["message"]
-    assert mqtt.command("p", set={"do1": "on"})["error"]["message"].endswith("not enabled in the configuration")
+    assert mqtt.command("p", set={"do1": "on"})["error"]["message"].endswith(
+        "not enabled in the configuration"
+    )

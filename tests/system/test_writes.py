@@ -46,7 +46,9 @@ def test_the_closing_count_includes_a_rise_that_no_poll_saw(rig):
 
 @pytest.mark.parametrize("code", [2, 3, False])
 def test_a_write_that_cannot_be_read_back_is_ok_but_not_verified(rig, code):
-    plc = rig.own(Plc(lambda function, first, count: code if function == 3 and first <= 1 < first + count else None))
+    plc = rig.own(
+        Plc(lambda function, first, count: code if function == 3 and first <= 1 < first + count else None)
+    )
     mqtt = rig.run((plc.link + ", timeout: 100ms", PLC.replace("50ms", "never")))
     reply = mqtt.command("m", set={"start": 1, "speed": 50})
     assert (reply["ok"], reply["verified"], reply["values"]) == (True, False, {"start": 1, "speed": 50})
@@ -74,11 +76,22 @@ def test_a_busy_device_is_not_sent_the_write_again(rig):
 
 @pytest.mark.parametrize("code", [2, False])
 def test_a_relay_board_that_answers_only_for_all_its_coils(rig, code):
-    plc = rig.own(Plc(lambda function, first, count: code if function == 1 and (first, count) != (0, 8) else None))
+    plc = rig.own(
+        Plc(lambda function, first, count: code if function == 1 and (first, count) != (0, 8) else None)
+    )
     coils = ", ".join(f"r{n}: {{coil: {n}, writable: true}}" for n in range(8))
     mqtt = rig.run((plc.link, f"name: m, model: modbus, address: 1, points: {{{coils}}}"))
     assert mqtt.command("m", set={"r2": True, "r5": True}).keys() == {"id", "ok", "values"}
-    assert mqtt.get("m", "r5", "r6") == {"r5": True, "r6": False} and plc.coils[:8] == [0, 0, 1, 0, 0, 1, 0, 0]
+    assert mqtt.get("m", "r5", "r6") == {"r5": True, "r6": False} and plc.coils[:8] == [
+        0,
+        0,
+        1,
+        0,
+        0,
+        1,
+        0,
+        0,
+    ]
 
 
 @pytest.mark.parametrize("poll", ["50ms", "never"])
@@ -91,3 +104,13 @@ def test_a_server_that_closes_after_each_reply_gets_each_write_once(rig, poll):
     rig.cli("set", "m", "flag=true", "speed=3")
     assert plc.writes == [(6, 2, [2]), (6, 2, [0])] * 5 + [(6, 2, [2]), (6, 0, [3])]
     assert not mqtt.events("m", "offline")
+
+
+def test_the_simulator_plays_a_particular_device(rig):
+    link = rig.line("tcp", "m modbus 1", options="close=on")
+    rig.sim("set m exact_count 5", "set m apply_ms 200", "set m accept 1")
+    mqtt = rig.run((link, PLC))
+    assert "verified" not in mqtt.command("m", set={"flag": True}) and rig.sim.get("m", "holding.2") == 2
+    rig.sim("set m exact_count 0", "set m unreadable 1")
+    assert mqtt.command("m", set={"start": 1})["verified"] is False
+    assert rig.sim.stats("a")["connections"] > 5 and rig.sim.get("m", "writes") == 2
