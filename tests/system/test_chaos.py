@@ -6,15 +6,16 @@ FIELDPOST_CHAOS_FAULTS and FIELDPOST_CHAOS_SEED choose the run.
 import collections
 import os
 import random
+import re
 import time
 
 from fakes import Relay
 from processes import wait_for
 from rig import assert_complete
 
-FAULTS = int(os.environ.get("FIELDPOST_CHAOS_FAULTS", "25"))
+FAULTS = int(os.environ.get("FIELDPOST_CHAOS_FAULTS", "40"))
 SEED = int(os.environ.get("FIELDPOST_CHAOS_SEED", "1"))
-COUNTERS = {"press": "count1", "meter": "holding.0"}
+COUNTERS = {"press": "count1", "meter": "holding.1"}
 STRAPS = {"bench": "ok", "mat": "ok"}
 
 
@@ -32,6 +33,7 @@ class Floor:
     def work(self):
         for device, field in COUNTERS.items():
             self.sim(f"add {device} {field} {self.random.randrange(40)}")
+        self.sim(f"add wrapper holding.0 {self.random.randrange(40)}")
         time.sleep(self.random.random() * 0.15)
 
     def settle(self, device):
@@ -82,7 +84,46 @@ class Floor:
             self.mend()
             self.settle("press")
             rig.cli("set", "press", f"count1={self.random.randrange(100000)}")
+        elif kind == "slow set":
+            self.mend()
+            self.settle("meter")
+            sim(
+                f"set meter apply_ms {self.random.randrange(800)}",
+                f"set meter accept {self.random.randrange(2)}",
+            )
+            rig.cli("set", "meter", f"count1={self.random.randrange(10, 99) << 16}")
+        elif kind == "lie":
+            self.lie()
+        elif kind == "busy":
+            sim(f"set meter busy {self.random.randint(1, 3)}")
+        elif kind == "reload":
+            self.reload()
+        elif kind == "dead command":
+            for _ in range(5):
+                rig.mqtt.publish("tower", {"set": {"do1": "on"}, "timeout": 2})
         return True
+
+    def lie(self):
+        """The meter boots, shows one wrong reading, or slips back."""
+        self.settle("meter")
+        self.sim(
+            *self.random.choice(
+                [
+                    [f"set meter boot_ms {self.random.randrange(1, 150)}", "power-cycle meter"],
+                    [f"set meter glitch_value {self.random.choice([77, 900000000])}", "set meter glitch 1"],
+                    ["set meter slip 3"],
+                ]
+            )
+        )
+        self.settle("meter")
+        self.sim("set meter slip 0", "set meter boot_ms 0")
+        self.settle("meter")
+
+    def reload(self):
+        self.settle("bench")  # so that it is up, and takes signals
+        text = self.rig.config.read_text()
+        self.rig.config.write_text(re.sub(r"turn: \d+", f"turn: {self.faults['reload'] + 1}", text))
+        self.rig.reload()
 
     def kill_broker(self):
         self.rig.broker.kill()
@@ -105,26 +146,33 @@ class Floor:
 
 def test_chaos(rig):
     floor = Floor(rig)
-    serial = rig.line("serial", "bench sp-jd02a 1", "meter modbus 2", name="serial", options="baud=0")
+    serial = rig.line(
+        "serial", "bench sp-jd02a 1", "meter modbus 2", "wrapper modbus 3", name="serial", options="baud=0"
+    )
     gateway = rig.line("tcp", "press sp-wg200a 1", "mat sp-jd01c 3 protocol=modbus-rtu", name="gateway")
-    rig.sim("set meter holding.0 65000")
+    rig.sim("set meter holding.0 10", "set wrapper holding.0 65000")
     mqtt = rig.run(
         (
             serial + ", timeout: 100ms",
-            "name: bench, model: sp-jd02a, address: 1, poll: 20ms",
-            "name: meter, model: modbus, address: 2, poll: 20ms,"
+            "name: bench, model: sp-jd02a, address: 1, poll: 20ms, tags: {turn: 0}",
+            "name: wrapper, model: modbus, address: 3, poll: 20ms,"
             "points: {count1: {holding: 0, counter: true}}",
+            "name: meter, model: modbus, address: 2, poll: 20ms,"
+            "points: {count1: {holding: 0, type: uint32, counter: true, writable: true},"
+            "far: {holding: 9, type: uint32}}",
         ),
         (
             gateway + ", timeout: 100ms",
-            "name: press, model: sp-wg200a, address: 1, poll: 20ms",
+            "name: press, model: sp-wg200a, address: 1, poll: 20ms, tags: {turn: 0}",
+            "name: tower, model: sp-wg200a, address: 9",  # which is not there
             "name: mat, model: sp-jd01c, protocol: modbus-rtu, address: 3, poll: 20ms",
         ),
         url=floor.relay.url,
     )
-    for device in COUNTERS:
+    for device in (*COUNTERS, "wrapper"):
         mqtt.values(device)
     kinds = ["daemon", "daemon", "broker", "network", "serial", "gateway", "damage", "junk", "power", "set"]
+    kinds += ["slow set", "lie", "lie", "busy", "reload", "dead command"]
     while sum(floor.faults.values()) < FAULTS:
         changed = floor.change_strap()
         for kind in floor.random.choices(kinds, k=3):
@@ -138,7 +186,8 @@ def test_chaos(rig):
 
     pulses = {device: rig.sim.get(device, f"{field}_added") for device, field in COUNTERS.items()}
     mqtt.values("press", count1_total=pulses["press"])
-    mqtt.values("meter", count1_total=65000 + pulses["meter"])
+    mqtt.values("meter", count1_total=(10 << 16) + pulses["meter"])
+    mqtt.values("wrapper", count1_total=65000 + rig.sim.get("wrapper", "holding.0_added"))
     for device, expected in floor.straps.items():
         assert [
             event["type"] for event in mqtt.await_events(device, len(expected), "alarm", "clear")
@@ -150,6 +199,7 @@ def test_chaos(rig):
         totals = [state["values"]["count1_total"] for state in kept[f"{device}/state"]]
         assert (known := [total for total in totals if total is not None]) == sorted(known)
     assert len(mqtt.events("press", "counter_reset")) == floor.faults["power"]
+    assert len(mqtt.events("meter", "counter_set")) == floor.faults["slow set"]
     distinct = sum(map(len, kept.values()))
     print(
         f"chaos: seed {SEED}, faults {dict(floor.faults)}, pulses {sum(pulses.values())}, alarms and clears "
