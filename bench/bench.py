@@ -127,6 +127,33 @@ def dead(_: Optional[str]) -> None:
         report("a returning device is seen within", f"{time.monotonic() - began:.1f} s")
 
 
+def dying(_: Optional[str]) -> None:
+    """5 of 30 monitors behind a 9600 baud gateway die at once, with the defaults; 3 runs of 25 s"""
+    chance, delays = random.Random(1), list[float]()
+    for _run in range(3):
+        with Stand() as stand:
+            gateway = stand.sim("line a tcp 127.0.0.1:0 baud=9600")
+            stand.sim(*(f"device b{address} sp-jd02a {address} a" for address in range(1, 31)))
+            benches = {"name": "b{address}", "model": "sp-jd02a", "address": "1-30"}
+            events = stand.listen("bench/+/event")
+            stand.fieldpost([{"tcp": gateway, "devices": [benches]}])
+            time.sleep(chance.uniform(3, 4))
+            names = [f"b{address}" for address in chance.sample(range(1, 31), 30)]
+            stand.sim(*(f"set {name} silent 1" for name in names[:5]))
+            # Every healthy bench changes again as soon as its event has come: the worst moment.
+            changed_at, end = dict[str, float](), time.monotonic() + 25
+            for name in names[5:]:
+                stand.sim(f"set {name} strap1 disconnected")
+                changed_at[name] = time.monotonic()
+            while time.monotonic() < end:
+                arrived, topic, event = events.get(timeout=30)
+                if (name := topic.split("/")[1]) in changed_at:
+                    delays.append(arrived - changed_at[name])
+                    stand.sim(f"set {name} strap1 {'ok' if event['type'] == 'alarm' else 'disconnected'}")
+                    changed_at[name] = time.monotonic()
+    report("a healthy bench's alarm arrives within", f"{max(delays):.2f} s, the longest of {len(delays)}")
+
+
 def latency(mqmgateway: Optional[str]) -> None:
     """Command to wire, with Mosquitto's default settings"""
 
@@ -262,7 +289,7 @@ def scale(_: Optional[str]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (steady, line, dead, latency, backlog, crash, scale)}
+    parts = {part.__name__: part for part in (steady, line, dead, dying, latency, backlog, crash, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--mqmgateway", metavar="PATH", help="its modmqttd program; without it the peer is collectd"

@@ -2,6 +2,7 @@
 
 import json
 import os
+import queue
 import socket
 import subprocess
 import tempfile
@@ -30,10 +31,14 @@ class Stand:
         self.broker = self.own(Broker(self.directory))
         self.sim = self.own(Sim(self.directory))
         self.units: list[Unit] = []
+        self.clients: list[Any] = []
         self.lines: list[str] = []
         return self
 
     def __exit__(self, *_: object) -> None:
+        for client in self.clients:
+            client.disconnect()
+            client.loop_stop()
         for process in reversed(self.processes):
             process.stop()
         self.temporary.cleanup()
@@ -172,6 +177,19 @@ class Stand:
             "2",
         ]
         return subprocess.run(command, capture_output=True).stdout.count(b"\n") / 2
+
+    def listen(self, topics: str) -> "queue.Queue[tuple[float, str, Any]]":
+        """Gives each message with its topic and the monotonic time of its arrival."""
+        messages: queue.Queue[tuple[float, str, Any]] = queue.Queue()
+        client = mqtt_client()
+        client.on_message = lambda _client, _data, message: messages.put(
+            (time.monotonic(), message.topic, json.loads(message.payload))
+        )
+        client.connect("127.0.0.1", self.broker.port)
+        client.subscribe(topics)
+        client.loop_start()
+        self.clients.append(client)
+        return messages
 
     def command_delays(self, device: str, payload: Callable[[int], str], pauses: list[float]) -> list[float]:
         """Milliseconds from publishing each command until its write has reached the simulator, sorted."""
