@@ -4,7 +4,7 @@
 
 #include "bus/scheduler.h"
 
-// Takes bytes that are not part of any frame.
-void other_master_overhear(void *scheduler, const uint8_t *bytes, size_t size, Micros now);
+// For a Scheduler. Takes bytes that are not part of any frame.
+void other_master_overhear(void *context, const uint8_t *bytes, size_t size, Micros now);
 // Whether one has been heard of late.
 bool other_master_present(const Scheduler *scheduler, Micros now);

@@ -142,7 +142,7 @@ void print_fault_counts(void);
 
 // auditor.c
 void audit_message(const Message *message);
-void audit_reply(void *command, const char *reply, const Error *outcome);
+void audit_reply(void *context, const char *reply, const Error *outcome);
 void audit_write(Command *command);
 void audit_polling(void);
 void audit_end(void);

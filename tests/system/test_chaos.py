@@ -99,6 +99,8 @@ class Floor:
         elif kind == "reload":
             self.reload()
         elif kind == "dead command":
+            if self.broken("broker") or self.broken("daemon"):
+                return False
             for _ in range(5):
                 rig.mqtt.publish("tower", {"set": {"do1": "on"}, "timeout": 2})
         return True
