@@ -58,7 +58,8 @@ systemdsystemunit_DATA = systemd/fieldpost.service
 dist_completion_DATA = completion/fieldpost
 dist_man_MANS = man/fieldpost.8 man/fieldpost.yaml.5 man/fieldpost-sim.1
 dist_doc_DATA = README.md docs/architecture.md docs/commissioning.md docs/devices.md \
-	docs/guarantees.md docs/mqtt.md docs/operation.md docs/performance.md docs/status-page.png
+	docs/guarantees.md docs/mqtt.md docs/operation.md docs/performance.md docs/totals.md \
+	docs/status-page.png
 dist_examples_DATA = conf/fieldpost.yaml conf/plant.yaml conf/demo.yaml conf/demo.sim \
 	conf/mosquitto.acl docs/subscriber.py
 dist_maps_DATA = conf/maps/power-meter.yaml
