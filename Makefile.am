@@ -29,6 +29,7 @@ include src/bus/files.am
 include src/state/files.am
 include src/contract/files.am
 include src/core/files.am
+include src/delivery/files.am
 include src/link/files.am
 include src/store/files.am
 include src/mqtt/files.am

@@ -22,6 +22,13 @@ Message *message_new(MessageKind kind, const char *topic, const void *payload, s
     return allocate(kind, topic, payload, size, 0);
 }
 
+Message *message_copy(const Message *message)
+{
+    Message *copy = message_new(message->kind, message->topic, message->payload, message->size);
+    copy->id = message->id;
+    return copy;
+}
+
 Message *message_with_correlation(Message *message, const void *data, size_t size)
 {
     Message *larger =
@@ -37,7 +44,7 @@ bool message_is_retained(const Message *message)
     return message->kind != MESSAGE_EVENT && message->kind != MESSAGE_REPLY;
 }
 
-static size_t footprint(const Message *message)
+size_t message_footprint(const Message *message)
 {
     return (size_t)(message->payload - (const char *)message) + message->size +
            message->correlation_size;
@@ -46,7 +53,7 @@ static size_t footprint(const Message *message)
 void list_push(MessageList *list, Message *message)
 {
     message->next = NULL;
-    list_append(list, &(MessageList){message, message, 1, footprint(message)});
+    list_append(list, &(MessageList){message, message, 1, message_footprint(message)});
 }
 
 Message *list_pop(MessageList *list)
@@ -57,7 +64,7 @@ Message *list_pop(MessageList *list)
     list->first = message->next;
     list->last = list->first ? list->last : NULL;
     list->count--;
-    list->bytes -= footprint(message);
+    list->bytes -= message_footprint(message);
     return message;
 }
 

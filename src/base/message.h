@@ -21,7 +21,6 @@ typedef struct Message {
     struct Message *next;
     int64_t id; // its place in the outbox; 0 outside it
     MessageKind kind;
-    bool stored;
     char *payload; // followed by a NUL
     size_t size;
     const void *correlation; // MQTT 5, or NULL
@@ -39,8 +38,11 @@ typedef struct {
 } Dropped;
 
 Message *message_new(MessageKind kind, const char *topic, const void *payload, size_t size);
+// Of one that has no correlation data.
+Message *message_copy(const Message *message);
 // Replaces `message`.
 Message *message_with_correlation(Message *message, const void *data, size_t size);
+size_t message_footprint(const Message *message);
 bool message_is_retained(const Message *message);
 
 void list_push(MessageList *list, Message *message);

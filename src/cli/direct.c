@@ -30,11 +30,10 @@ static bool open_store(Direct *direct, const Config *config, bool sets_counter, 
         located.state_dir = SERVICE_STATE_DIR;
     if (!directory_has_store(located.state_dir))
         return true;
-    direct->outbox = outbox_open(&located, memos, error);
-    if (direct->outbox && !sets_counter) {
-        outbox_free(direct->outbox);
-        direct->outbox = NULL;
-    }
+    if (sets_counter)
+        direct->outbox = outbox_open(located.state_dir, config, true, error);
+    else
+        outbox_peek(located.state_dir, memos);
     return direct->outbox || !sets_counter;
 }
 

@@ -129,6 +129,7 @@ static void restore(LiveDevice *live, const DeviceConfig *config, const Point *p
 {
     char *memo = table_remove(&live->publisher->memos, config->name);
     state_init(&live->state, config, points, sink);
+    live->state.forgetful = live->publisher->world->forgetful;
     if (memo)
         memo_restore(&live->state, memo, live->publisher->world->now);
     free(memo);

@@ -166,6 +166,9 @@ size_t plant_apply(Plant *plant, Config *config, Moment now)
     Handover handover = {0};
     size_t started = 0;
     plant->world.now = now;
+    config_hold(config);
+    config_release(plant->config);
+    plant->config = config;
     change_prefix(plant, config->mqtt.prefix);
     for (size_t i = 0; i < config->bus_count; i++)
         table_put(&wanted, config->buses[i].name, (void *)&config->buses[i]);
@@ -191,6 +194,15 @@ size_t plant_apply(Plant *plant, Config *config, Moment now)
     return started;
 }
 
+void plant_recall(Plant *plant, Table memos, Moment now)
+{
+    plant_stop(plant, "the store has just become readable", now);
+    table_free(&plant->publisher.memos, free);
+    plant->publisher.memos = memos;
+    plant->world.forgetful = false;
+    plant_apply(plant, plant->config, now);
+}
+
 LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Moment now)
 {
     LiveBus **buses = xcalloc(1, sizeof(LiveBus *));
@@ -214,6 +226,7 @@ void plant_release(Plant *plant)
 {
     publisher_release(&plant->publisher);
     commands_release(&plant->commands);
+    config_release(plant->config);
 }
 
 void plant_flush(Plant *plant, Moment now)

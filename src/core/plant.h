@@ -5,6 +5,7 @@
 
 typedef struct {
     World world;
+    Config *config; // held: the last one applied
     Publisher publisher;
     Commands commands;
     LiveBus **buses; // in the configuration's order
@@ -18,6 +19,8 @@ typedef struct {
 void plant_init(Plant *plant, World world, const char *prefix, Table memos, int64_t last_id);
 // Leaves alone the buses that have not changed. Returns how many it started.
 size_t plant_apply(Plant *plant, Config *config, Moment now);
+// Starts every bus again from these memos, which could not be read at first. Takes them over.
+void plant_recall(Plant *plant, Table memos, Moment now);
 // For a tool: starts one bus, and leaves what is stored of the others as it is.
 LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Moment now);
 // Answers the waiting commands with `reason`. Later ones find no device.

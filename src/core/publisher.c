@@ -87,7 +87,8 @@ void publisher_clear_retained(Publisher *publisher, const char *device)
 
 void publisher_save(Publisher *publisher, State *state)
 {
-    if (state->unsaved)
+    // A memo that was made without the stored one must not replace it.
+    if (state->unsaved || state->forgetful)
         return;
     state->unsaved = true;
     state->next_unsaved = publisher->unsaved;
@@ -98,6 +99,8 @@ void publisher_save(Publisher *publisher, State *state)
 static void queue_memo(void *context, const char *device, void *memo)
 {
     Publisher *publisher = context;
+    if (publisher->world->forgetful)
+        return;
     list_push(&publisher->batch, message_new(MESSAGE_MEMO, device, memo, strlen(memo)));
     plan_flush(publisher);
 }

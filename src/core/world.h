@@ -20,6 +20,7 @@ typedef struct {
     // Takes a batch, to be stored whole or not at all. Returns its number, which plant_stored must
     // bring back soon if it is `urgent`; or 0 if there is no store.
     uint64_t (*store)(void *context, MessageList *batch, bool urgent);
-    bool quiet; // links and devices that come and go are not logged
-    Moment now; // of the call in hand
+    bool quiet;     // links and devices that come and go are not logged
+    bool forgetful; // the stored memos cannot be read yet; see plant_recall
+    Moment now;     // of the call in hand
 } World;

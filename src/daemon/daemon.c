@@ -88,7 +88,7 @@ static void prepare_process(void)
     client_prepare_process();
 }
 
-static void start(Daemon *daemon, Table memos, bool trace)
+static void start(Daemon *daemon, bool trace)
 {
     Config *config = daemon->config;
     uint64_t watchdog = 0;
@@ -98,7 +98,7 @@ static void start(Daemon *daemon, Table memos, bool trace)
     daemon->dropped_announced = daemon->dropped_logged = outbox_status(daemon->outbox).dropped;
     daemon->session_bell = doorbell_open(&daemon->loop, uplink_attend, daemon);
     daemon->wiring = (Wiring){&daemon->loop, daemon->outbox, trace, .plant = &daemon->plant};
-    wiring_start(&daemon->wiring, config->mqtt.prefix, memos);
+    wiring_start(&daemon->wiring, config->mqtt.prefix, (Table){0});
     plant_apply(&daemon->plant, config, clock_moment());
     daemon->session = session_start(config, daemon->outbox, doorbell_ring, daemon->session_bell);
     daemon->control = control_open(&daemon->loop, config->state_dir, on_control, daemon, &error);
@@ -127,9 +127,8 @@ static void stop(Daemon *daemon)
     plant_release(&daemon->plant);
     control_close(daemon->control);
     bool session_ended = session_stop(daemon->session);
-    outbox_stop(daemon->outbox);
     log_line(LEVEL_INFO, "stopped, with %" PRIu64 " messages stored for the next start",
-             outbox_status(daemon->outbox).waiting);
+             outbox_stop(daemon->outbox));
     if (!session_ended)
         _exit(EXIT_SUCCESS);
     timer_close(daemon->tick);
@@ -140,22 +139,20 @@ static void stop(Daemon *daemon)
 int daemon_run(Config *config, bool trace)
 {
     Daemon daemon = {.config = config};
-    Table memos = {0};
     Error error;
     prepare_process();
     uv_loop_init(&daemon.loop);
     Signal *signals[] = {signal_open(&daemon.loop, SIGTERM, on_stop, &daemon),
                          signal_open(&daemon.loop, SIGINT, on_stop, &daemon),
                          signal_open(&daemon.loop, SIGHUP, reload_begin, &daemon)};
-    daemon.outbox = outbox_open(config, &memos, &error);
+    daemon.outbox = outbox_open(config->state_dir, config, false, &error);
     bool ready = daemon.outbox && daemon_start_web(&daemon, config, &error);
     if (ready) {
-        start(&daemon, memos, trace);
+        start(&daemon, trace);
         uv_run(&daemon.loop, UV_RUN_DEFAULT);
         stop(&daemon);
     } else {
         log_line(LEVEL_ERROR, "%s", error.message);
-        table_free(&memos, free);
     }
     if (daemon.outbox)
         outbox_free(daemon.outbox);

@@ -86,6 +86,11 @@ static void on_outbox_changed(void *context)
 {
     Wiring *wiring = context;
     OutboxStatus status = outbox_status(wiring->outbox);
+    Table memos;
+    if (!wiring->plant->buses) // it has stopped
+        return;
+    if (outbox_take_memos(wiring->outbox, &memos))
+        plant_recall(wiring->plant, memos, clock_moment());
     plant_stored(wiring->plant, status.batches_done, clock_moment());
     if (status.generation != wiring->store_generation)
         plant_save_all(wiring->plant, clock_moment());
@@ -95,6 +100,7 @@ static void on_outbox_changed(void *context)
 void wiring_start(Wiring *wiring, const char *prefix, Table memos)
 {
     World world = {wiring, open_line, wake_bus, close_line, wake_plant, store, wiring->quiet};
+    world.forgetful = wiring->outbox && !outbox_take_memos(wiring->outbox, &memos);
     wiring->flush = timer_open(wiring->loop, false, on_flush, wiring);
     wiring->outbox_bell = doorbell_open(wiring->loop, on_outbox_changed, wiring);
     plant_init(wiring->plant, world, prefix, memos,

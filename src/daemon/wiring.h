@@ -16,6 +16,7 @@ typedef struct {
 } Wiring;
 
 // Takes a Wiring whose first five members are set. Makes its plant, and starts its outbox.
+// `memos` is for a plant with no outbox.
 void wiring_start(Wiring *wiring, const char *prefix, Table memos);
 // Call it once the plant has been released and the outbox stopped.
 void wiring_release(Wiring *wiring);

@@ -18,9 +18,8 @@ static void settle(Sender *sender, const Message *message, const char *refusal)
         sender->barred = refusal;
     sender->proved = !sender->barred;
     if (message->id)
-        outbox_acknowledge(sender->outbox, message, lost);
-    else
-        free((Message *)message);
+        outbox_acknowledge(sender->outbox, message->id);
+    free((Message *)message);
 }
 
 static Flight take_flight(Sender *sender)
@@ -35,8 +34,12 @@ static const Message *take_next(Sender *sender)
 {
     const Message *message = NULL;
     sender->direct_first = !sender->direct_first;
-    if (sender->outbox_open && !(sender->direct_first && sender->direct.first))
-        message = outbox_take(sender->outbox);
+    if (sender->outbox_open && !(sender->direct_first && sender->direct.first)) {
+        if (!sender->taken.first)
+            outbox_take(sender->outbox, sender->count ? 1 : INT64_MAX, &sender->taken,
+                        sender->wake);
+        message = list_pop(&sender->taken);
+    }
     return message ? message : list_pop(&sender->direct);
 }
 
@@ -102,7 +105,7 @@ static void keep_if_reply(MessageList *replies, const Message *message)
 {
     if (message->kind == MESSAGE_REPLY)
         list_push(replies, (Message *)message);
-    else if (!message->id)
+    else
         free((Message *)message);
 }
 
@@ -141,6 +144,7 @@ bool sender_disconnected(Sender *sender, Client *client)
     sender->lag = (Lag){0};
     sender->next = NULL;
     sender->proved = sender->outbox_open = false;
-    outbox_disconnect(sender->outbox);
+    list_free(&sender->taken);
+    outbox_start_over(sender->outbox);
     return refused;
 }

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/log.h"
+#include "delivery/lag.h"
 #include "mqtt/client.h"
-#include "mqtt/lag.h"
 #include "mqtt/suspects.h"
 #include "store/outbox.h"
 
@@ -18,7 +18,9 @@ typedef struct {
 typedef struct {
     Outbox *outbox;
     MessageList direct; // owned
-    bool outbox_open;   // whether to take from the outbox
+    MessageList taken;
+    int wake;
+    bool outbox_open; // whether to take from the outbox
     // The rest lasts from one connection to the next, or is the sender's own.
     Flight flights[CLIENT_WINDOW];
     size_t first, count;

@@ -201,7 +201,7 @@ static bool serve(Session *session, Client *client, const Broker *broker)
     if (log_allowed(&session->comings_and_goings, "the broker"))
         log_line(LEVEL_INFO, "broker %s: connected", broker->url);
     set_status(session, broker, NULL);
-    outbox_connect(session->sender.outbox, session->wake);
+    session->sender.wake = session->wake;
     session->sender.outbox_open = true;
     while (client_connected(client) && !(leaving = check_in(session)))
         take_turn(session, client, TICK);

@@ -151,6 +151,8 @@ static void count(State *state, const Point *point, Memory *memory, const Readin
     Value value = reading->value;
     if (point->wrap && reading->count >= point->wrap)
         value = value_null("the count is not below its \"wrap\"");
+    if (state->forgetful)
+        value = value_null("the store cannot be read");
     if (value.kind != VALUE_NULL) {
         CounterNews news = counter_update(&memory->counter, point, reading->count, state->frame_at);
         announce(state, point, &news);

@@ -53,7 +53,8 @@ struct State {
     Moment frame_at;
     Micros published_at;
     bool changed;
-    bool unsaved; // these two are for whoever stores the memos
+    bool forgetful; // it started without its memo, so its totals are not known
+    bool unsaved;   // these two are for whoever stores the memos
     State *next_unsaved;
     Buffer unused_memories; // of points that are not configured now, as JSON members
 };

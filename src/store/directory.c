@@ -2,7 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
+#include <libgen.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -55,21 +55,16 @@ bool directory_has_store(const char *path)
     return found;
 }
 
-void directory_set_aside(const char *store_path, const char *cause)
+int directory_create_file(const char *path)
 {
-    static const char *const suffixes[] = {"-wal", "-shm", ""};
-    Buffer from = {0}, to = {0};
-    char stamp[TIMESTAMP_SIZE];
-    clock_format(clock_moment().wall, stamp);
-    for (size_t i = 0; i < COUNT_OF(suffixes); i++) {
-        buffer_clear(&from);
-        buffer_clear(&to);
-        buffer_printf(&from, "%s%s", store_path, suffixes[i]);
-        buffer_printf(&to, "%s.damaged-%s%s", store_path, stamp, suffixes[i]);
-        rename(from.data, to.data);
-    }
-    log_line(LEVEL_ERROR, "the store is damaged (%s); it is kept as %s, and a new one begins",
-             cause, to.data);
-    buffer_free(&from);
-    buffer_free(&to);
+    struct stat directory;
+    char *copy = xstrdup(path);
+    bool foreign = geteuid() == 0 && stat(dirname(copy), &directory) == 0 && directory.st_uid != 0;
+    free(copy);
+    int fd = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
+    // SQLite gives its other files the owner of this one.
+    if (fd >= 0 && foreign && fchown(fd, directory.st_uid, directory.st_gid) != 0)
+        log_line(LEVEL_WARNING, "cannot give %s to the owner of its directory: %s", path,
+                 strerror(errno));
+    return fd;
 }

@@ -8,5 +8,5 @@
 // Returns the descriptor that holds the lock, or -1.
 int directory_lock(const char *path, Error *error);
 bool directory_has_store(const char *path);
-// Renames the store's files, so that a new one can begin.
-void directory_set_aside(const char *store_path, const char *cause);
+// Opens a new file that belongs to the owner of its directory, also when root makes it.
+int directory_create_file(const char *path);

@@ -1,146 +1,171 @@
 #include "store/outbox.h"
 
-#include <string.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "base/thread.h"
 #include "store/directory.h"
-#include "store/queue.h"
+#include "store/disk.h"
+#include "store/rescue.h"
 
-enum {
-    INCOMING_LIMIT = 32 << 20, // what may pile up while the disk hangs
-    ACKS_PER_REFILL = 256,
-};
-
-#define TIDY_DELAY (100 * MILLISECOND)
-
-// What the other threads ask of the store's.
-typedef struct {
-    MessageList incoming;
-    uint64_t batches;
-    int64_t delivered_through;
-    uint64_t max_size;
-    Dropped dropped;
-    bool rewind, urgent, stop, pending;
-} Orders;
+// Totals and numbers are worth a wait at the start, but not a dead bridge.
+#define LONGEST_WAIT_FOR_MEMOS (10 * SECOND)
+#define OPEN_PAUSE (250 * MILLISECOND)
 
 struct Outbox {
     int lock;
-    int64_t last_id; // the loop's
-    Queue queue;     // the thread's, but for the links of `window`, which the monitor guards
+    int64_t last_id;
+    Disk disk; // the thread's, while that runs
     pthread_t thread;
     bool running;
     void (*changed)(void *context);
     void *context;
 
     Monitor monitor; // guards the rest
-    Orders orders;
-    OutboxStatus status;
-    uint64_t submitted, acknowledged; // since `status.waiting` was counted
-    int publisher;                    // its eventfd, or -1
-    const Message *unsent;
-    bool more_behind_window;
+    Ledger ledger;
+    Micros wakes_at;
+    bool stopping;
+    uint64_t awaited_batch;
+    int publisher; // its eventfd, or -1
+    bool remembered, memos_taken;
+    Table memos;
+    unsigned generation;
+    char problem[sizeof((OutboxStatus *)NULL)->problem];
 };
 
-Outbox *outbox_open(const Config *config, Table *memos, Error *error)
+// Call it entered. Returns whether the loop should hear of it.
+static bool note_disk(Outbox *outbox)
 {
-    int lock = directory_lock(config->state_dir, error);
+    Disk *disk = &outbox->disk;
+    bool news = outbox->generation != disk->generation || outbox->remembered != disk->remembered;
+    if (disk->remembered && !outbox->remembered) {
+        outbox->memos = disk->contents.memos;
+        disk->contents.memos = (Table){0};
+        outbox->ledger.dropped.states += disk->contents.dropped.states;
+        outbox->ledger.dropped.events += disk->contents.dropped.events;
+    }
+    outbox->remembered = disk->remembered;
+    outbox->generation = disk->generation;
+    snprintf(outbox->problem, sizeof outbox->problem, "%.190s", disk->problem.message);
+    return news;
+}
+
+Outbox *outbox_open(const char *directory, const Config *config, bool for_tool, Error *error)
+{
+    int lock = directory_lock(directory, error);
     if (lock < 0)
         return NULL;
     Outbox *outbox = xcalloc(1, sizeof *outbox);
+    Disk *disk = &outbox->disk;
+    DiskReport report;
     outbox->lock = lock;
     outbox->publisher = -1;
     monitor_init(&outbox->monitor);
-    if (!queue_open(&outbox->queue, config->state_dir, config->outbox_max_size,
-                    config->outbox_in_memory, memos, error)) {
-        table_free(memos, free);
+    ledger_init(&outbox->ledger, config->outbox_in_memory && !for_tool, config->outbox_max_size,
+                clock_now());
+    StoreResult result = disk_open(disk, directory, !for_tool, &report);
+    if (result == STORE_REFUSED || (for_tool && result != STORE_OK)) {
+        *error = disk->problem;
+        if (result != STORE_REFUSED)
+            error_set(error, ERROR_FAILED, "cannot write to %s: %.200s; the total would be wrong",
+                      disk->path, disk->problem.message);
         outbox_free(outbox);
         return NULL;
     }
-    outbox->last_id = outbox->queue.stored_through;
-    outbox->status =
-        (OutboxStatus){.waiting = outbox->queue.waiting, .dropped = outbox->queue.dropped};
-    outbox->orders = (Orders){.max_size = config->outbox_max_size, .pending = true};
+    for (Micros until = clock_now() + LONGEST_WAIT_FOR_MEMOS;
+         !disk->remembered && clock_now() < until;) {
+        usleep(OPEN_PAUSE);
+        report = disk_try(disk);
+    }
+    report.done &= !disk->problem.code; // a write will tell, and say so
+    ledger_open(&outbox->ledger, &report, clock_now());
+    note_disk(outbox);
+    // The clock is above any id that an unread store may hold.
+    outbox->last_id = disk->known ? disk->contents.last_id : clock_moment().wall;
     return outbox;
 }
 
-static Orders take_orders(Outbox *outbox)
+void outbox_peek(const char *directory, Table *memos)
 {
-    Orders orders = outbox->orders;
-    outbox->orders = (Orders){.batches = orders.batches,
-                              .delivered_through = orders.delivered_through,
-                              .max_size = orders.max_size};
-    return orders;
+    Buffer path = {0};
+    StoreContents contents = {0};
+    buffer_printf(&path, "%s/" STORE_FILE, directory);
+    rescue_contents(path.data, &contents);
+    buffer_free(&path);
+    *memos = contents.memos;
 }
 
-static void obey(Queue *queue, Orders *orders)
+bool outbox_take_memos(Outbox *outbox, Table *memos)
 {
-    queue->dropped.states += orders->dropped.states;
-    queue->dropped.events += orders->dropped.events;
-    if (queue->max_size != orders->max_size && queue->database)
-        database_set_max_size(queue->database, orders->max_size);
-    queue->max_size = orders->max_size;
-    queue_delivered(queue, orders->delivered_through);
-    if (orders->rewind)
-        queue_rewind(queue);
-    queue_add(queue, &orders->incoming);
+    monitor_enter(&outbox->monitor);
+    bool fresh = outbox->remembered && !outbox->memos_taken;
+    *memos = outbox->memos;
+    outbox->memos = (Table){0};
+    outbox->memos_taken |= fresh;
+    monitor_leave(&outbox->monitor);
+    return fresh;
 }
 
-// Returns whether the loop should hear of it.
-static bool publish_results(Outbox *outbox, const Orders *orders, MessageList *fresh)
+int64_t outbox_last_id(const Outbox *outbox)
 {
-    Queue *queue = &outbox->queue;
-    OutboxStatus *status = &outbox->status;
-    bool news = orders->urgent || status->generation != queue->generation ||
-                memcmp(&status->dropped, &queue->dropped, sizeof queue->dropped) != 0;
-    *status = (OutboxStatus){.waiting = queue->waiting,
-                             .dropped = queue->dropped,
-                             .settled_through = queue->dropped_through,
-                             .batches_done = orders->batches,
-                             .generation = queue->generation};
-    memcpy(status->problem, queue->problem, sizeof status->problem);
-    if (fresh->first && !outbox->unsent && !outbox->orders.rewind) {
-        outbox->unsent = fresh->first;
-        eventfd_write(outbox->publisher, 1);
+    return outbox->last_id;
+}
+
+// Call it entered; it leaves the lock for as long as the disk works.
+static void work(Outbox *outbox, bool last)
+{
+    Ledger *ledger = &outbox->ledger;
+    DiskWrite write;
+    DiskRead read;
+    if (ledger_begin_write(ledger, &write, last, clock_now())) {
+        bool remembered = outbox->remembered;
+        monitor_leave(&outbox->monitor);
+        // Nothing is written to a store before we know what it holds.
+        DiskReport report =
+            remembered ? disk_write(&outbox->disk, &write) : disk_try(&outbox->disk);
+        report.done &= remembered;
+        monitor_enter(&outbox->monitor);
+        ledger_end_write(ledger, &write, &report, clock_now());
     }
-    list_append(&queue->window, fresh);
-    outbox->more_behind_window = queue->spilled || queue->held.first;
-    return news;
+    if (!last && ledger_begin_read(ledger, &read, clock_now())) {
+        monitor_leave(&outbox->monitor);
+        DiskReport report = disk_read(&outbox->disk, &read);
+        monitor_enter(&outbox->monitor);
+        ledger_end_read(ledger, &read, &report, clock_now());
+    }
+}
+
+static bool awaited_batch_is_done(Outbox *outbox)
+{
+    bool done = outbox->awaited_batch && outbox->ledger.batches_done >= outbox->awaited_batch;
+    outbox->awaited_batch = done ? 0 : outbox->awaited_batch;
+    return done;
 }
 
 static void *run(void *argument)
 {
     Outbox *outbox = argument;
-    Queue *queue = &outbox->queue;
-    Micros wake_at = NEVER;
-    for (bool stop = false; !stop;) {
-        monitor_enter(&outbox->monitor);
-        while (!outbox->orders.pending && monitor_wait(&outbox->monitor, wake_at)) {
+    monitor_enter(&outbox->monitor);
+    while (!outbox->stopping) {
+        outbox->wakes_at = ledger_work_due_at(&outbox->ledger);
+        if (outbox->wakes_at > clock_now()) {
+            monitor_wait(&outbox->monitor, outbox->wakes_at);
+            continue;
         }
-        Orders orders = take_orders(outbox);
-        uint64_t submitted = outbox->submitted, acknowledged = outbox->acknowledged;
-        bool connected = outbox->publisher >= 0;
-        monitor_leave(&outbox->monitor);
-
-        MessageList fresh = {0};
-        stop = orders.stop;
-        obey(queue, &orders);
-        if (connected && !stop)
-            queue_fill(queue, &fresh);
-        wake_at = stop ? NEVER : queue_save(queue, &fresh, clock_now());
-
-        monitor_enter(&outbox->monitor);
-        outbox->submitted -= submitted;
-        outbox->acknowledged -= acknowledged;
-        bool news = publish_results(outbox, &orders, &fresh);
-        monitor_leave(&outbox->monitor);
-        if (queue->window.first)
-            wake_at = MIN(wake_at, clock_now() + TIDY_DELAY + TIDY_DELAY / 2);
-        if (news)
+        outbox->wakes_at = 0;
+        work(outbox, false);
+        if ((int)note_disk(outbox) | (int)awaited_batch_is_done(outbox))
             outbox->changed(outbox->context);
+        int publisher =
+            outbox->ledger.ready.first || outbox->ledger.failing ? outbox->publisher : -1;
+        monitor_leave(&outbox->monitor);
+        if (publisher >= 0)
+            eventfd_write(publisher, 1);
+        monitor_enter(&outbox->monitor);
     }
-    queue_finish(queue);
+    monitor_leave(&outbox->monitor);
     return NULL;
 }
 
@@ -152,60 +177,81 @@ void outbox_start(Outbox *outbox, void (*changed)(void *context), void *context)
     thread_start(&outbox->thread, "fieldpost-store", run, outbox);
 }
 
-static void leave_with_orders(Outbox *outbox)
+// Wakes the thread if it would sleep through work.
+static void leave(Outbox *outbox)
 {
-    outbox->orders.pending = true;
-    monitor_leave_changed(&outbox->monitor);
-}
-
-int64_t outbox_last_id(const Outbox *outbox)
-{
-    return outbox->last_id;
+    Micros due = ledger_work_due_at(&outbox->ledger);
+    bool sooner = due < outbox->wakes_at;
+    outbox->wakes_at = MIN(outbox->wakes_at, due);
+    (sooner ? monitor_leave_changed : monitor_leave)(&outbox->monitor);
 }
 
 uint64_t outbox_submit(Outbox *outbox, MessageList *batch, bool urgent)
 {
     monitor_enter(&outbox->monitor);
-    Orders *orders = &outbox->orders;
-    bool overflowing = orders->incoming.bytes > INCOMING_LIMIT;
-    for (Message *message; (message = list_pop(batch));) {
-        if (overflowing && message->kind == MESSAGE_STATE) {
-            orders->dropped.states++;
-            free(message);
-        } else {
-            outbox->submitted += message->kind != MESSAGE_MEMO;
-            list_push(&orders->incoming, message);
-        }
-    }
-    orders->urgent |= urgent;
-    uint64_t number = ++orders->batches;
-    leave_with_orders(outbox);
+    uint64_t number = ledger_submit(&outbox->ledger, batch, clock_now());
+    outbox->awaited_batch = urgent ? number : outbox->awaited_batch;
+    if (awaited_batch_is_done(outbox))
+        outbox->changed(outbox->context);
+    int publisher = outbox->ledger.batches_done == number ? outbox->publisher : -1;
+    leave(outbox);
+    if (publisher >= 0)
+        eventfd_write(publisher, 1);
     return number;
 }
 
 void outbox_set_max_size(Outbox *outbox, uint64_t max_size)
 {
     monitor_enter(&outbox->monitor);
-    outbox->orders.max_size = max_size;
-    leave_with_orders(outbox);
+    outbox->ledger.max_size = max_size;
+    monitor_leave(&outbox->monitor);
 }
 
-void outbox_stop(Outbox *outbox)
+static void log_losses(const Outbox *outbox, Dropped before)
 {
-    if (!outbox->running)
-        return;
+    const Ledger *ledger = &outbox->ledger;
+    uint64_t states = ledger->dropped.states - before.states,
+             events = ledger->dropped.events - before.events;
+    if (ledger->failing)
+        log_line(LEVEL_ERROR, "%zu undelivered messages are lost%s: cannot write to %s: %s",
+                 ledger->reserve.count + (size_t)(states + events),
+                 ledger->memos.count ? ", with the latest totals and numbers" : "",
+                 outbox->disk.path, outbox->disk.problem.message);
+    else if (states + events)
+        log_line(LEVEL_ERROR,
+                 "%" PRIu64 " states and %" PRIu64
+                 " events are lost, as the store has no room for them; "
+                 "the totals are saved",
+                 states, events);
+}
+
+uint64_t outbox_stop(Outbox *outbox)
+{
+    Ledger *ledger = &outbox->ledger;
     monitor_enter(&outbox->monitor);
-    outbox->orders.stop = true;
-    leave_with_orders(outbox);
-    pthread_join(outbox->thread, NULL);
+    outbox->stopping = true;
+    monitor_leave_changed(&outbox->monitor);
+    if (outbox->running)
+        pthread_join(outbox->thread, NULL);
+    monitor_enter(&outbox->monitor);
+    if (outbox->running) {
+        Dropped before = ledger->dropped;
+        ledger_start_over(ledger);
+        work(outbox, true);
+        log_losses(outbox, before);
+    }
     outbox->running = false;
+    uint64_t stored = ledger_waiting(ledger) - ledger->reserve.count;
+    monitor_leave(&outbox->monitor);
+    disk_close(&outbox->disk);
+    return stored;
 }
 
 void outbox_free(Outbox *outbox)
 {
     outbox_stop(outbox);
-    queue_free(&outbox->queue);
-    list_free(&outbox->orders.incoming);
+    ledger_release(&outbox->ledger);
+    table_free(&outbox->memos, free);
     monitor_destroy(&outbox->monitor);
     close(outbox->lock);
     free(outbox);
@@ -214,49 +260,41 @@ void outbox_free(Outbox *outbox)
 OutboxStatus outbox_status(Outbox *outbox)
 {
     monitor_enter(&outbox->monitor);
-    OutboxStatus status = outbox->status;
-    status.waiting += outbox->submitted - outbox->acknowledged;
-    status.settled_through = MAX(status.settled_through, outbox->orders.delivered_through);
+    const Ledger *ledger = &outbox->ledger;
+    OutboxStatus status = {.waiting = ledger_waiting(ledger),
+                           .dropped = ledger->dropped,
+                           .settled_through = ledger->settled_through,
+                           .batches_done = ledger->batches_done,
+                           .generation = outbox->generation,
+                           .backlog_missed = ledger->backlog_missed};
+    snprintf(status.problem, sizeof status.problem, "%s",
+             ledger_disk_hangs(ledger, clock_now()) ? "the disk does not answer"
+             : *outbox->problem                     ? outbox->problem
+             : ledger->skipped_after >= 0           ? "stored messages cannot be read"
+                                                    : "");
     monitor_leave(&outbox->monitor);
     return status;
 }
 
-void outbox_connect(Outbox *outbox, int eventfd)
+void outbox_take(Outbox *outbox, int64_t in_hand_from, MessageList *list, int eventfd)
 {
     monitor_enter(&outbox->monitor);
     outbox->publisher = eventfd;
-    leave_with_orders(outbox);
+    ledger_take(&outbox->ledger, in_hand_from, list, clock_now());
+    leave(outbox);
 }
 
-const Message *outbox_take(Outbox *outbox)
+void outbox_acknowledge(Outbox *outbox, int64_t id)
 {
     monitor_enter(&outbox->monitor);
-    const Message *message = outbox->unsent;
-    if (message)
-        outbox->unsent = message->next;
-    monitor_leave(&outbox->monitor);
-    return message;
+    ledger_acknowledge(&outbox->ledger, id, clock_now());
+    leave(outbox);
 }
 
-void outbox_acknowledge(Outbox *outbox, const Message *message, bool refused)
-{
-    monitor_enter(&outbox->monitor);
-    outbox->orders.delivered_through = message->id;
-    if (refused)
-        ++*(message->kind == MESSAGE_STATE ? &outbox->orders.dropped.states
-                                           : &outbox->orders.dropped.events);
-    bool running_low = ++outbox->acknowledged % ACKS_PER_REFILL == 0 || !message->next;
-    if (refused || (outbox->more_behind_window && running_low))
-        leave_with_orders(outbox);
-    else
-        monitor_leave(&outbox->monitor);
-}
-
-void outbox_disconnect(Outbox *outbox)
+void outbox_start_over(Outbox *outbox)
 {
     monitor_enter(&outbox->monitor);
     outbox->publisher = -1;
-    outbox->unsent = NULL;
-    outbox->orders.rewind = true;
-    leave_with_orders(outbox);
+    ledger_start_over(&outbox->ledger);
+    monitor_leave(&outbox->monitor);
 }

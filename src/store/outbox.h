@@ -1,5 +1,4 @@
-// Messages on their way from the loop to the broker: committed with their devices' memos, then
-// published in order, then deleted. The disk work is on a thread of its own.
+// The ledger and the disk behind one lock, with a thread for the disk's work.
 #pragma once
 
 #include "config/config.h"
@@ -10,32 +9,35 @@ typedef struct Outbox Outbox;
 typedef struct {
     uint64_t waiting;
     Dropped dropped;
-    int64_t settled_through; // messages up to this id will not be published any more
+    int64_t settled_through; // no message up to this id is next in line any more
     uint64_t batches_done;
     unsigned generation; // when it changes, every memo must be submitted again
+    bool backlog_missed; // only outbox_start_over would bring all of it
     char problem[200];
 } OutboxStatus;
 
-// For the loop. `memos` receives the stored ones: device name to allocated text.
-Outbox *outbox_open(const Config *config, Table *memos, Error *error);
-// `changed` runs on the store's thread: after an urgent batch, a drop, or a change of generation.
-void outbox_start(Outbox *outbox, void (*changed)(void *context), void *context);
-// Of the messages that were there when it was opened.
+// For the loop. A tool gets the outbox only if it is sound and can be written.
+Outbox *outbox_open(const char *directory, const Config *config, bool for_tool, Error *error);
+// The stored memos, once: device name to allocated text. False while they cannot be read.
+bool outbox_take_memos(Outbox *outbox, Table *memos);
+// Messages are to be numbered on from this id.
 int64_t outbox_last_id(const Outbox *outbox);
+// `changed` runs on any thread: after an urgent batch, or when the memos need attention.
+void outbox_start(Outbox *outbox, void (*changed)(void *context), void *context);
 // One batch is one transaction. Empties the list, and returns the batch's number.
 uint64_t outbox_submit(Outbox *outbox, MessageList *batch, bool urgent);
 void outbox_set_max_size(Outbox *outbox, uint64_t max_size);
-// Saves everything and closes the file. The publisher's calls stay safe until outbox_free.
-void outbox_stop(Outbox *outbox);
+// Saves what it can, and logs what is lost. Returns how many messages are stored. The publisher's
+// calls stay safe until outbox_free.
+uint64_t outbox_stop(Outbox *outbox);
 void outbox_free(Outbox *outbox);
 
 // For any thread.
 OutboxStatus outbox_status(Outbox *outbox);
+// Reads the memos of a store that nobody is writing, and changes nothing.
+void outbox_peek(const char *directory, Table *memos);
 
-// For the publisher. While connected, the eventfd is written when there is something to take.
-void outbox_connect(Outbox *outbox, int eventfd);
-// The message is the outbox's, and lives until it is acknowledged or the publisher disconnects.
-const Message *outbox_take(Outbox *outbox);
-// In the order taken. A `refused` message counts as dropped.
-void outbox_acknowledge(Outbox *outbox, const Message *message, bool refused);
-void outbox_disconnect(Outbox *outbox);
+// For the publisher, as the ledger's. The eventfd is written when there is more to take.
+void outbox_take(Outbox *outbox, int64_t in_hand_from, MessageList *list, int eventfd);
+void outbox_acknowledge(Outbox *outbox, int64_t id);
+void outbox_start_over(Outbox *outbox);

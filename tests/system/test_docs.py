@@ -132,6 +132,6 @@ def test_dependencies_point_one_way():
 
 
 def test_the_core_does_no_io_and_reads_no_clock():
-    for layer in ("codec", "model", "bus", "state", "contract", "core"):
+    for layer in ("codec", "model", "bus", "state", "contract", "core", "delivery"):
         for path in (ROOT / "src" / layer).glob("**/*.[ch]"):
             assert not re.search(r'clock_now|clock_moment|"loop/|<unistd|<sys/|<time', path.read_text()), path

@@ -1,4 +1,4 @@
-#include "mqtt/lag.h"
+#include "delivery/lag.h"
 
 #include "base/memory.h"
 
