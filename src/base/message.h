@@ -21,7 +21,8 @@ typedef struct Message {
     struct Message *next;
     int64_t id; // its place in the outbox; 0 outside it
     MessageKind kind;
-    char *payload; // followed by a NUL
+    int64_t made_at; // of a reply: monotonic microseconds
+    char *payload;   // followed by a NUL
     size_t size;
     const void *correlation; // MQTT 5, or NULL
     size_t correlation_size;

@@ -3,6 +3,7 @@
 
 #include "bus/timing.h"
 #include "cli/cli.h"
+#include "mqtt/secrets.h"
 
 static double milliseconds(Micros duration)
 {
@@ -37,6 +38,15 @@ int run_check(const Arguments *arguments)
     Config *config = load_config(arguments, true);
     if (!config)
         return EXIT_USAGE;
+    Error error = {0};
+    // The files may be for another computer, or for the service's eyes only.
+    if (!secrets_check_tls(&config->mqtt, &error) && error.code != ERROR_FORBIDDEN)
+        printf("warning: %s\n", error.message);
+    if (error.code == ERROR_FORBIDDEN) {
+        complain(EXIT_USAGE, "%s: %s", config->path, error.message);
+        config_release(config);
+        return EXIT_USAGE;
+    }
     for (size_t i = 0; i < config->bus_count; i++)
         describe_bus(&config->buses[i]);
     for (size_t i = 0; i < config->mqtt.broker_count; i++)

@@ -51,6 +51,12 @@ static void print_summary(const cJSON *overview)
     snprintf(text, sizeof text, "%" PRIu64 " waiting, %" PRIu64 " dropped",
              json_member_count(outbox, "backlog"), json_member_count(outbox, "dropped"));
     add_with_problem(&table, text, outbox);
+    for (const cJSON *aside = first_of(outbox, "set_aside"); aside; aside = aside->next) {
+        columns_add(&table, "set aside");
+        columns_add(&table, "%s: %s", json_member_text(aside, "topic"),
+                    json_member_text(aside, "reason"));
+        columns_end_row(&table);
+    }
     columns_add(&table, "devices");
     columns_add(&table, "%" PRIu64 " of %" PRIu64 " online, %d open alarms",
                 json_member_count(overview, "devices_online"),

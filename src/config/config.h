@@ -80,9 +80,10 @@ typedef struct {
     size_t broker_count;
     const char *prefix, *client_id;
     const char *username, *password, *password_file; // these and the files may be NULL
-    const char *ca, *cert, *key;
-    bool verify_host, version5;
+    const char *ca, *cert, *key, *key_password_file, *alpn;
+    bool verify_host, version5, retain;
     unsigned keepalive, qos;
+    unsigned max_rate; // 0 for no limit
     uint64_t fingerprint;
 } MqttConfig;
 

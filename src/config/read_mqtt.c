@@ -112,7 +112,8 @@ static void read_login(Reader *reader, const Node *node, MqttConfig *mqtt)
 
 static void read_tls(Reader *reader, const Node *node, MqttConfig *mqtt)
 {
-    static const char *const keys[] = {"ca", "cert", "key", "verify_host", NULL};
+    static const char *const keys[] = {"ca",          "cert", "key", "key_password_file",
+                                       "verify_host", "alpn", NULL};
     mqtt->verify_host = true;
     if (!read_map(reader, node, "tls", keys))
         return;
@@ -120,8 +121,13 @@ static void read_tls(Reader *reader, const Node *node, MqttConfig *mqtt)
     mqtt->cert = read_file_name(reader, node, "cert");
     mqtt->key = read_file_name(reader, node, "key");
     mqtt->verify_host = read_bool(reader, node, "verify_host", true);
-    if (mqtt->key && !mqtt->cert)
-        reader_fail(reader, node, "\"key\" needs \"cert\"");
+    mqtt->key_password_file = read_file_name(reader, node, "key_password_file");
+    mqtt->alpn = read_text(reader, node, "alpn", NULL);
+    if ((mqtt->key || mqtt->key_password_file) && !mqtt->cert)
+        reader_fail(reader, node, "\"%s\" needs \"cert\"", mqtt->key ? "key" : "key_password_file");
+    if (mqtt->alpn && (!*mqtt->alpn || strlen(mqtt->alpn) > UINT8_MAX))
+        reader_fail(reader, member(node, "alpn"),
+                    "\"alpn\" is a protocol's name of 1 to 255 bytes");
     bool used = false;
     for (size_t i = 0; i < mqtt->broker_count; i++)
         used |= mqtt->brokers[i].tls;
@@ -146,7 +152,8 @@ void read_mqtt(Reader *reader, const Node *node)
 {
     static const char *const keys[] = {"url",      "prefix",        "client_id", "username",
                                        "password", "password_file", "keepalive", "version",
-                                       "qos",      "tls",           NULL};
+                                       "qos",      "tls",           "retain",    "max_rate",
+                                       NULL};
     static const char *const versions[] = {"3.1.1", "5", "5.0", NULL};
     MqttConfig *mqtt = &reader->config->mqtt;
     read_map(reader, node, "mqtt", keys);
@@ -162,5 +169,7 @@ void read_mqtt(Reader *reader, const Node *node)
     mqtt->keepalive = read_keepalive(reader, node);
     mqtt->version5 = read_choice(reader, node, "version", versions, 0) > 0;
     mqtt->qos = read_count(reader, node, "qos", 0, 2, 1);
+    mqtt->retain = read_bool(reader, node, "retain", true);
+    mqtt->max_rate = read_count(reader, node, "max_rate", 1, 1000000, 0);
     mqtt->fingerprint = node_hash(hash_text(HASH_START, mqtt->prefix), node);
 }

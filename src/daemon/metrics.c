@@ -40,6 +40,11 @@ static void add_service(Daemon *daemon, Buffer *out)
                clock_seconds(clock_now() - daemon->started_at));
     add_single(out, "broker_connected", "gauge", "Whether a broker is connected.",
                session.connected);
+    add_single(out, "broker_working", "gauge",
+               "Whether it acknowledges messages and passes on commands.",
+               session.connected && !*session.problem);
+    add_single(out, "outbox_topics_set_aside", "gauge", "Topics that the broker does not take.",
+               (double)session.set_aside);
     add_single(out, "broker_connections_total", "counter", "Connections made to a broker.",
                (double)session.connections);
     add_single(out, "outbox_messages", "gauge", "Messages that wait for the broker.",

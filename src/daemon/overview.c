@@ -9,7 +9,8 @@ static void add_service(Daemon *daemon, Buffer *out)
 {
     SessionStatus session = session_status(daemon->session);
     OutboxStatus outbox = outbox_status(daemon->outbox);
-    json_text(out, "status", session.connected && !*outbox.problem ? "ok" : "degraded");
+    bool well = session.connected && !*session.problem && !session.set_aside && !*outbox.problem;
+    json_text(out, "status", well ? "ok" : "degraded");
     json_begin(out, "broker");
     json_text(out, "url", session.url);
     json_bool(out, "connected", session.connected);
@@ -19,6 +20,15 @@ static void add_service(Daemon *daemon, Buffer *out)
     json_begin(out, "outbox");
     json_count(out, "backlog", outbox.waiting);
     json_count(out, "dropped", outbox.dropped.states + outbox.dropped.events);
+    json_count(out, "topics_set_aside", session.set_aside);
+    json_begin_array(out, "set_aside");
+    for (size_t i = 0; i < MIN(session.set_aside, COUNT_OF(session.topics)); i++) {
+        json_begin(out, NULL);
+        json_text(out, "topic", session.topics[i].name);
+        json_text(out, "reason", session.topics[i].reason);
+        json_end(out);
+    }
+    json_end_array(out);
     if (*outbox.problem)
         json_text(out, "error", outbox.problem);
     json_end(out);

@@ -132,8 +132,8 @@ void uplink_announce_drops(Daemon *daemon, const OutboxStatus *status)
         session_send(daemon->session,
                      payload_node_status(daemon->plant.publisher.prefix, &status->dropped));
         if (!daemon->last_drop_at)
-            log_line(LEVEL_ERROR, "messages are being dropped, oldest states first: the outbox is "
-                                  "full, or the broker refuses them");
+            log_line(LEVEL_ERROR,
+                     "messages are being dropped, oldest states first: the outbox is full");
         daemon->last_drop_at = now;
     } else if (daemon->last_drop_at &&
                (!status->waiting || now - daemon->last_drop_at > 10 * MINUTE)) {

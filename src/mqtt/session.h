@@ -5,6 +5,10 @@
 #include "mqtt/inbound.h"
 #include "store/outbox.h"
 
+// At a stop, the time for the outbox and then for the last status.
+#define DRAIN_TIME SECOND
+#define FAREWELL_TIME SECOND
+
 typedef struct Session Session;
 
 typedef struct {
@@ -12,7 +16,12 @@ typedef struct {
     uint64_t connections;
     // When the latest connection began, the outbox had finished with messages up to this id.
     int64_t settled_through;
-    char url[300], problem[400];
+    char url[300];
+    char problem[400]; // "" while all is well; a connection may have one too
+    size_t set_aside;  // topics, of which these are the first
+    struct {
+        char name[400], reason[120];
+    } topics[8];
 } SessionStatus;
 
 // `changed` runs on the MQTT thread: for a new status, a command, or session_caught_up.

@@ -147,11 +147,12 @@ function figure(mood, value, label, note) {
 }
 
 function figures({ alarms, broker, outbox, devices_online: online, devices_configured: all }) {
-  const losses = [outbox.dropped ? `${outbox.dropped} ${words.dropped}` : "", outbox.error || ""].join(" ").trim();
+  const aside = outbox.set_aside.map(({ topic, reason }) => `${words.setAside} ${topic} (${reason})`).slice(0, 2);
+  const losses = [outbox.dropped ? `${outbox.dropped} ${words.dropped}` : "", outbox.error || "", ...aside].join(" ").trim();
   return [
     figure(alarms.length ? "bad" : "good", alarms.length, words.alarms),
     figure(online < all ? "warn" : "good", `${online} / ${all}`, words.devices),
-    figure(broker.connected ? "good" : "bad", broker.connected ? words.connected : words.notConnected, words.broker, broker.error),
+    figure(broker.connected && !broker.error ? "good" : "bad", broker.connected ? words.connected : words.notConnected, words.broker, broker.error),
     figure(losses || outbox.backlog > 1000 ? "warn" : "", outbox.backlog, words.backlog, losses),
   ];
 }

@@ -4,7 +4,7 @@
 const WORDS = {
   en: {
     alarms: "open alarms", devices: "devices online", broker: "broker", backlog: "backlog",
-    connected: "connected", notConnected: "not connected", dropped: "dropped",
+    connected: "connected", notConnected: "not connected", dropped: "dropped", setAside: "set aside:",
     lost: "No connection to fieldpost. What you see is old; last update:", never: "none",
     groupBy: "Group by", bus: "bus", untagged: "(none)", search: "Find a device", problems: "Only problems",
     online: "online", offline: "offline", perMinute: "/min", on: "on", off: "off", blink: "blink",
@@ -15,7 +15,7 @@ const WORDS = {
   },
   zh: {
     alarms: "当前报警", devices: "设备在线", broker: "消息服务器", backlog: "待发消息",
-    connected: "已连接", notConnected: "未连接", dropped: "已丢弃",
+    connected: "已连接", notConnected: "未连接", dropped: "已丢弃", setAside: "暂缓发送：",
     lost: "与 fieldpost 的连接已中断，以下数据已过期。最后更新：", never: "无",
     groupBy: "分组", bus: "总线", untagged: "（无）", search: "查找设备", problems: "只看异常",
     online: "在线", offline: "离线", perMinute: "/分", on: "开", off: "关", blink: "闪烁",

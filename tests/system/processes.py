@@ -118,6 +118,20 @@ class Broker(Process):
         wait_for(lambda: accepts(self.open_port), "Mosquitto")
 
 
+class Nats(Process):
+    """nats-server as an MQTT 3.1.1 broker."""
+
+    def __init__(self, directory: Path) -> None:
+        self.port = self.open_port = free_port()
+        path = directory / "nats.conf"
+        path.write_text(
+            f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\njetstream {{store_dir: "{directory}"}}\n'
+            f'mqtt {{listen: "127.0.0.1:{self.port}"}}\n'
+        )
+        super().__init__([system_program("nats-server"), "-c", str(path)], path.with_suffix(".log"))
+        self.await_log("Server is ready")
+
+
 class Sim(Process):
     """fieldpost-sim. Calling it runs commands, and returns the last one's answer."""
 

@@ -33,7 +33,7 @@ def cli(*arguments, status=0, **options):
     result = subprocess.run(
         [FIELDPOST, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
     )
-    assert result.returncode == status, result.stdout + result.stderr
+    assert status in (result.returncode, None), result.stdout + result.stderr
     return result
 
 

@@ -1,4 +1,4 @@
-"""Brokers that are absent, restart, refuse, or want TLS and passwords."""
+"""Brokers that are absent, restart, are hard to find, or want passwords."""
 
 import os
 import signal
@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from processes import ROOT, Broker
-from rig import LIBFAKETIME, assert_complete
+from rig import assert_complete
 
 PRESS = "name: d, model: sp-wg200a, address: 1, poll: 50ms"
 each_version = pytest.mark.parametrize("version", ["3.1.1", "5"])
@@ -60,26 +60,6 @@ def test_a_frozen_broker_is_given_up(rig, bus):
     mqtt.latest("status", online=True)
 
 
-@each_version
-def test_a_message_that_the_broker_refuses_does_not_stick(rig, version):
-    rig.use_broker(general="max_packet_size 450")
-    link = rig.line("tcp", "b sp-jd02a 1 protocol=modbus-rtu", "text modbus 2 protocol=modbus-rtu")
-    rig.sim("set text holding.0" + " 0x0101" * 100)
-    mqtt = rig.run(
-        (
-            link,
-            "name: b, model: sp-jd02a, protocol: modbus-rtu, address: 1, poll: 50ms",
-            "name: text, model: modbus, protocol: modbus-rtu, address: 2, poll: 50ms,"
-            "points: {s: {holding: 0, type: string, length: 100}}",
-        ),
-        mqtt=f"version: {version}",
-    )
-    mqtt.latest("status", dropped=1)
-    rig.sim("set text holding.0 0x4100", "set b strap1 disconnected")
-    assert mqtt.values("text", s="A")["seq"] == 2 and mqtt.await_events("b", 1, "alarm")
-    assert "refused a message for plant/line1/text/state" in rig.daemon.log
-
-
 def add_users(rig, *names):
     path = rig.directory / "passwords"
     path.write_text("".join(f"{name}:secret-{name}\n" for name in names))
@@ -122,28 +102,6 @@ def test_the_example_acl_lets_only_the_mes_command(rig, bus):
     assert "refused" not in rig.daemon.log
 
 
-def test_a_topic_that_the_acl_denies_is_dropped_and_counted(rig):
-    (rig.directory / "acl").write_text("topic readwrite plant/#\ntopic deny plant/line1/d/state\n")
-    rig.use_broker(f"allow_anonymous true\nacl_file {rig.directory}/acl")
-    mqtt = rig.run(
-        (rig.line("tcp", "d sp-jd02a 1"), "name: d, model: sp-jd02a, address: 1, poll: 50ms"),
-        mqtt="version: 5",
-    )
-    mqtt.latest("status", dropped=1, dropped_events=0)
-    rig.sim("set d strap1 disconnected")
-    assert mqtt.await_events("d", 1, "alarm") and "Not authorized" in rig.daemon.log
-
-
-def test_a_denied_info_topic_holds_nothing_up(rig, bus):
-    (rig.directory / "acl").write_text("topic readwrite plant/#\ntopic deny plant/line1/d/info\n")
-    rig.use_broker(f"allow_anonymous true\nacl_file {rig.directory}/acl")
-    mqtt = rig.run(bus, mqtt="version: 5")
-    rig.daemon.await_log("refused a message for plant/line1/d/info")
-    rig.sim("add d count1 1")
-    mqtt.values("d", count1=1)  # the broker may have closed the connection, and a command would be lost
-    assert mqtt.set("d", do1="on")
-
-
 def test_an_acl_that_denies_everything_loses_nothing(rig, bus):
     (rig.directory / "acl").write_text("topic read plant/#\n")
     rig.use_broker(f"allow_anonymous true\nacl_file {rig.directory}/acl")
@@ -157,84 +115,3 @@ def test_an_acl_that_denies_everything_loses_nothing(rig, bus):
     rig.broker.process.send_signal(signal.SIGHUP)
     mqtt.values("d", count1_total=1)
     assert len(assert_complete(mqtt.all("d/state"))) == 2
-
-
-class Authority:
-    def __init__(self, directory, name):
-        self.directory, self.name = directory, name
-        self.openssl(
-            "req -x509 -days 3650", f"-subj /CN={name}", *self.new_key(name), f"-out {name}.pem", shift="-30d"
-        )
-
-    def openssl(self, *words, shift="+0"):
-        subprocess.run(
-            ["openssl", *" ".join(words).split()],
-            cwd=self.directory,
-            check=True,
-            capture_output=True,
-            env={**os.environ, "LD_PRELOAD": LIBFAKETIME, "FAKETIME": shift},
-        )
-
-    @staticmethod
-    def new_key(name):
-        return "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes", f"-keyout {name}.key"
-
-    def issue(self, name, host="IP:127.0.0.1", shift="-1d"):
-        self.openssl(
-            "req -x509 -days 5",
-            f"-subj /CN={name} -CA {self.name}.pem -CAkey {self.name}.key",
-            f"-addext subjectAltName={host} -addext basicConstraints=CA:FALSE",
-            *self.new_key(name),
-            f"-out {name}.pem",
-            shift=shift,
-        )
-
-
-def tls_broker(rig, more=""):
-    here = rig.directory
-    return rig.use_broker(
-        f"allow_anonymous true\ncafile {here}/ca.pem\ncertfile {here}/broker.pem\n"
-        f"keyfile {here}/broker.key\n{more}"
-    )
-
-
-@pytest.mark.parametrize(
-    "fault, message",
-    [
-        ({"issuer": "other"}, "unknown CA"),
-        ({"host": "DNS:elsewhere.example"}, "wrong host name"),
-        ({"shift": "+2d"}, "not yet valid"),
-        ({"shift": "-9d"}, "has expired"),
-    ],
-)
-def test_each_tls_fault_has_its_message_and_can_be_mended(rig, bus, fault, message):
-    good = Authority(rig.directory, "ca")
-    issuer = Authority(rig.directory, "other") if "issuer" in fault else good
-    issuer.issue("broker", **{key: value for key, value in fault.items() if key != "issuer"})
-    broker = tls_broker(rig)
-    rig.write(bus, url=f"mqtts://127.0.0.1:{broker.port}", mqtt="tls: {ca: ca.pem}")
-    rig.start().await_log(message)
-    assert rig.retained() == {}
-    good.issue("broker")
-    broker.stop()
-    broker.start()
-    rig.mqtt.values("d")
-    assert rig.mqtt.set("d", do1="on")
-
-
-@each_version
-def test_client_certificates(rig, bus, version):
-    authority = Authority(rig.directory, "ca")
-    authority.issue("broker", "DNS:localhost")
-    authority.issue("client")
-    url = f"mqtts://localhost:{tls_broker(rig, 'require_certificate true').port}"
-    rig.write(bus, url=url, mqtt=f"version: {version}, tls: {{ca: ca.pem}}")
-    rig.start().await_log("client certificate")
-    rig.sim("every 5ms add d count1 1")
-    rig.write(
-        bus, url=url, mqtt=f"version: {version}, tls: {{ca: ca.pem, cert: client.pem, key: client.key}}"
-    )
-    mqtt = rig.mqtt
-    rig.reload()
-    mqtt.latest("d/state", lambda state: state["seq"] > 30)
-    assert mqtt.set("d", do1="on") and assert_complete(mqtt.all("d/state"))

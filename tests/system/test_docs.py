@@ -8,6 +8,7 @@ import sys
 import pytest
 import yaml
 
+from certificates import Authority
 from processes import ROOT, Process, wait_for
 from rig import cli, schema
 
@@ -28,7 +29,7 @@ def test_every_payload_example_fits_its_schema():
 
 
 def test_every_configuration_example_is_valid(tmp_path):
-    (tmp_path / "ca.pem").touch()
+    Authority(tmp_path, "ca")
     examples = re.findall(r"```yaml\n(.*?)```", TEXT, re.S) + re.findall(
         r"\.Bd .*?\n(.*?)\.Ed", manual("fieldpost.yaml.5"), re.S
     )
