@@ -48,6 +48,12 @@ static Client *negotiate(Login *login, LoginFailure *failure)
     }
 }
 
+static void ignore_command(void *context, Inbound *inbound)
+{
+    (void)context;
+    free(inbound);
+}
+
 static void ignore_answer(void *context, int token, const char *refusal)
 {
     (void)context, (void)token, (void)refusal;
@@ -64,7 +70,7 @@ void dial_explain_limits(const Dial *dial, Error *error)
     login.terms = wanted_terms(config);
     login.terms.version5 = true;
     login.will = NULL;
-    login.events = (ClientEvents){.answered = ignore_answer};
+    login.events = (ClientEvents){NULL, ignore_answer, ignore_command};
     Client *client = client_connect(&login, &failure);
     if (!client) {
         error_append(error, "; if it limits retained messages, QoS or keep-alive, see \"retain\", "
@@ -79,8 +85,10 @@ void dial_explain_limits(const Dial *dial, Error *error)
     if (allowed->keepalive != config->keepalive)
         buffer_printf(&settings, ", \"keepalive: %u\"", allowed->keepalive);
     if (settings.length)
-        error_append(error, "; it announces limits: under \"mqtt\", set %s, or \"version: 5\"",
-                     settings.data + 2);
+        error_set(error, ERROR_FAILED,
+                  "the broker has limits that MQTT 3.1.1 cannot announce: under \"mqtt\", set %s, "
+                  "or \"version: 5\"",
+                  settings.data + 2);
     client_close(client, true);
     buffer_free(&settings);
 }
@@ -139,6 +147,8 @@ static Client *try_address(Dial *dial, const struct addrinfo *address, bool *rea
     } else {
         error_set(error, ERROR_FAILED, "the port is open, but there was no MQTT %s answer",
                   dial->login.config->version5 ? "5" : "3.1.1");
+        if (!dial->login.broker->tls)
+            error_append(error, "; a port with TLS needs mqtts://");
         dial_explain_limits(dial, error);
     }
     return NULL;

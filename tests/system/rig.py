@@ -4,17 +4,23 @@ import functools
 import glob
 import itertools
 import json
+import os
 import signal
 import subprocess
 import textwrap
 import threading
 
 import jsonschema
+import pytest
 
 from processes import FIELDPOST, PATIENCE, ROOT, Broker, Process, Sim, free_port, mqtt_client, wait_for
 
 PREFIX = "plant/line1"
 LIBFAKETIME = next(glob.iglob("/usr/lib/*/faketime/libfaketimeMT.so.1"))
+needs_namespaces = pytest.mark.skipif(
+    subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode != 0,
+    reason="this system allows no user namespaces",
+)
 
 
 @functools.cache
@@ -29,9 +35,9 @@ def strict_json(payload):
     return json.loads(payload.decode("utf-8"), parse_constant=refuse)
 
 
-def cli(*arguments, status=0, **options):
+def cli(*arguments, status=0, launcher=(), **options):
     result = subprocess.run(
-        [FIELDPOST, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
+        [*launcher, FIELDPOST, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
     )
     assert status in (result.returncode, None), result.stdout + result.stderr
     return result
@@ -159,6 +165,7 @@ class Rig:
         self.config = directory / "fieldpost.yaml"
         self.state_dir = directory / "state"
         self.cleanups, self.daemons, self.subscribers = [], [], []
+        self.launcher = []  # what the daemon and the tools are run through
 
     def own(self, thing):
         self.cleanups.append(thing.stop)
@@ -222,9 +229,16 @@ class Rig:
             text += "".join(f"      {{{device}}},\n" for device in devices) + "    ]}\n"
         self.config.write_text(text)
 
+    def preloading(self, source):
+        """An environment in which this C file replaces functions of the C library."""
+        library = (self.directory / source).with_suffix(".so")
+        source = ROOT / "tests/system" / source
+        subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source], check=True)
+        return {**os.environ, "LD_PRELOAD": str(library), "ASAN_OPTIONS": "verify_asan_link_order=0"}
+
     def start(self, *flags, **options):
         assert self.mqtt  # it subscribes first
-        command = [FIELDPOST, "run", "-c", str(self.config), *flags]
+        command = [*self.launcher, FIELDPOST, "run", "-c", str(self.config), *flags]
         self.daemon = Process(command, self.directory / f"daemon-{len(self.daemons)}.log", **options)
         self.daemons.append(self.daemon)
         return self.daemon
@@ -242,7 +256,7 @@ class Rig:
         self.daemon.await_log("reloaded", before + 1)
 
     def cli(self, command, *arguments, **options):
-        return cli(command, "-c", self.config, *arguments, **options)
+        return cli(command, "-c", self.config, *arguments, launcher=self.launcher, **options)
 
     def overview(self):
         self.daemon.await_log("is running")

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 
 import pytest
@@ -58,6 +59,13 @@ def test_a_frozen_broker_is_given_up(rig, bus):
         rig.broker.process.send_signal(signal.SIGCONT)
     mqtt.values("d", count1_total=1)
     mqtt.latest("status", online=True)
+
+
+def test_a_name_that_is_slow_and_has_a_dead_address_first(rig, bus):
+    with socket.create_server(("127.0.0.2", rig.broker.port)):  # it accepts, and never answers
+        rig.write(bus, url=f"mqtt://broker.test:{rig.broker.port}", mqtt="version: 5")
+        rig.start(env=rig.preloading("slow_names.c"))
+        assert rig.mqtt.values("d") and "cannot connect" not in rig.daemon.log
 
 
 def add_users(rig, *names):

@@ -1,8 +1,12 @@
 """Brokers that want TLS."""
 
+import socket
+import ssl
+
 import pytest
 
 from certificates import Authority
+from processes import PATIENCE, free_port
 from rig import assert_complete
 
 PRESS = "name: d, model: sp-wg200a, address: 1, poll: 50ms"
@@ -14,12 +18,15 @@ def bus(rig):
     return (rig.line("tcp", "d sp-wg200a 1"), PRESS)
 
 
-def tls_broker(rig, more=""):
+def tls_settings(rig):
     here = rig.directory
-    return rig.use_broker(
-        f"allow_anonymous true\ncafile {here}/ca.pem\ncertfile {here}/broker.pem\n"
-        f"keyfile {here}/broker.key\n{more}"
+    return (
+        f"allow_anonymous true\ncafile {here}/ca.pem\ncertfile {here}/broker.pem\nkeyfile {here}/broker.key"
     )
+
+
+def tls_broker(rig, more=""):
+    return rig.use_broker(f"{tls_settings(rig)}\n{more}")
 
 
 @pytest.mark.parametrize(
@@ -62,3 +69,56 @@ def test_client_certificates(rig, bus, version):
     rig.reload()
     mqtt.latest("d/state", lambda state: state["seq"] > 30)
     assert mqtt.set("d", do1="on") and assert_complete(mqtt.all("d/state"))
+
+
+def has_ipv6():
+    try:
+        return socket.create_server(("::1", 0), family=socket.AF_INET6).close() is None
+    except OSError:
+        return False
+
+
+@pytest.mark.skipif(not has_ipv6(), reason="this system has no IPv6 loopback")
+def test_an_ipv6_address_in_the_certificate(rig, bus):
+    Authority(rig.directory, "ca").issue("broker", "IP:::1")
+    port = free_port()
+    rig.use_broker(f"listener {port} ::1\n{tls_settings(rig)}")
+    assert rig.run(bus, url=f'"mqtts://[::1]:{port}"', mqtt="tls: {ca: ca.pem}").values("d")
+
+
+def test_an_encrypted_key_needs_its_password_file(rig, bus):
+    authority = Authority(rig.directory, "ca")
+    authority.issue("broker")
+    authority.issue("client")
+    authority.openssl("pkey -in client.key -aes256 -passout pass:sesame -out locked.key")
+    url = f"mqtts://127.0.0.1:{tls_broker(rig, 'require_certificate true').port}"
+    files = "ca: ca.pem, cert: client.pem, key: locked.key"
+    rig.write(bus, url=url, mqtt=f"tls: {{{files}}}")
+    assert "key_password_file" in rig.cli("check", status=2).stderr
+    rig.start().await_log("is encrypted")
+    (rig.directory / "password").write_text("barley\n")
+    rig.write(bus, url=url, mqtt=f"tls: {{{files}, key_password_file: password}}")
+    assert "does not open" in rig.cli("check", status=2).stderr
+    (rig.directory / "password").write_text("sesame\n")
+    rig.reload()
+    assert rig.mqtt.values("d") and "pass phrase" not in rig.daemon.log
+
+
+def test_alpn_is_offered(rig, bus):
+    Authority(rig.directory, "ca").issue("broker")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(rig.directory / "broker.pem", rig.directory / "broker.key")
+    context.set_alpn_protocols(["x-amzn-mqtt-ca"])
+    with socket.create_server(("127.0.0.1", port := free_port())) as server:
+        server.settimeout(PATIENCE)
+        rig.write(bus, url=f"mqtts://127.0.0.1:{port}", mqtt="tls: {ca: ca.pem, alpn: x-amzn-mqtt-ca}")
+        rig.start()
+        with context.wrap_socket(server.accept()[0], server_side=True) as connection:
+            assert connection.selected_alpn_protocol() == "x-amzn-mqtt-ca"
+
+
+def test_plain_mqtt_to_a_tls_port_is_told_of_mqtts(rig, bus):
+    Authority(rig.directory, "ca").issue("broker")
+    tls_broker(rig)
+    rig.write(bus)
+    rig.start().await_log("mqtts://")
