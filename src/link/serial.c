@@ -16,7 +16,16 @@
 #define CHECK_PERIOD SECOND
 #define FRAMING (CSIZE | CSTOPB | PARENB | PARODD | CMSPAR)
 
-static const char *advice(int cause)
+// For a moment after it is plugged in, a port belongs to root alone.
+static const char *advice_on_access(const char *path)
+{
+    struct stat port;
+    if (stat(path, &port) == 0 && (!(port.st_mode & S_IRWXG) || group_member(port.st_gid)))
+        return "the port is closed even to its group, as a new one is until udev has set it up";
+    return "add this user to the group that owns the port, usually dialout";
+}
+
+static const char *advice(int cause, const char *path)
 {
     switch (cause) {
     case ENOENT:
@@ -24,7 +33,7 @@ static const char *advice(int cause)
     case ENXIO:
         return "is the adapter plugged in? Names under /dev/serial/by-id survive replugging";
     case EACCES:
-        return "add this user to the group that owns the port, usually dialout";
+        return advice_on_access(path);
     case EPERM:
         return "allow this kind of port with DeviceAllow= in \"systemctl edit fieldpost\"";
     case EBUSY:
@@ -178,7 +187,9 @@ void serial_attempt(Link *link)
     const LinkConfig *config = link->config;
     int fd = open(config->label, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0) {
-        link_fail(link, "cannot open %s: %s; %s", config->label, strerror(errno), advice(errno));
+        int cause = errno;
+        link_fail(link, "cannot open %s: %s; %s", config->label, strerror(cause),
+                  advice(cause, config->label));
         return;
     }
     if (!prepare(link, fd)) {
