@@ -30,6 +30,8 @@ typedef struct {
 } Arguments;
 
 // Each returns the exit status.
+int run_daemon(const Arguments *arguments);
+int run_reload(const Arguments *arguments);
 int run_check(const Arguments *arguments);
 int run_get(const Arguments *arguments);
 int run_set(const Arguments *arguments);
@@ -49,6 +51,8 @@ bool duration_option(const Arguments *arguments, Option option, Micros *duration
 int ask_daemon(const Config *config, const char *request, Micros patience, Buffer *reply);
 // Words a negative errno from ask_daemon for the user. Returns false, as FAIL does.
 bool daemon_unreachable(int result, Error *error);
+// The same, for a tool that can do nothing without the daemon. Returns the exit status.
+int complain_of_no_daemon(const Config *config, int result);
 
 // Text in columns, whatever its script. Start from {0}.
 typedef struct {

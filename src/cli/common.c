@@ -2,10 +2,12 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/text.h"
 #include "cli/cli.h"
 #include "daemon/control.h"
+#include "store/directory.h"
 
 int complain(int status, const char *format, ...)
 {
@@ -61,4 +63,18 @@ bool daemon_unreachable(int result, Error *error)
 {
     return FAIL(error, "cannot reach the daemon: %s%s", strerror(-result),
                 result == -EACCES ? "; run this as root or as the daemon's user" : "");
+}
+
+int complain_of_no_daemon(const Config *config, int result)
+{
+    Error error;
+    // A user's own directory is worth naming only if they have ever run the daemon.
+    bool own = config->state_dir_given || directory_has_store(config->state_dir) ||
+               access(SERVICE_STATE_DIR, F_OK) != 0;
+    if (result == -ECONNREFUSED)
+        return complain(EXIT_FAILURE, "the daemon is not running (nothing answers in %s)%s",
+                        own ? config->state_dir : SERVICE_STATE_DIR,
+                        own ? "" : "; see \"systemctl status fieldpost\"");
+    daemon_unreachable(result, &error);
+    return complain(EXIT_FAILURE, "%s", error.message);
 }

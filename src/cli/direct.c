@@ -1,6 +1,8 @@
 #include "cli/direct.h"
 
+#include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "daemon/wiring.h"
 #include "store/directory.h"
@@ -24,16 +26,16 @@ static void on_reply(void *context, const char *reply, const Error *outcome)
 static bool open_store(Direct *direct, const Config *config, bool sets_counter, Table *memos,
                        Error *error)
 {
-    Config located = *config;
-    if (!config->state_dir_given && strcmp(config->path, DEFAULT_CONFIG_PATH) == 0 &&
-        directory_has_store(SERVICE_STATE_DIR))
-        located.state_dir = SERVICE_STATE_DIR;
-    if (!directory_has_store(located.state_dir))
+    bool is_the_services = strcmp(config->state_dir, SERVICE_STATE_DIR) == 0;
+    if (sets_counter && is_the_services && access(config->state_dir, W_OK) != 0 && errno == EACCES)
+        return FAIL(error, "the totals are kept in %s, which is closed to this user; use sudo",
+                    config->state_dir);
+    if (!directory_has_store(config->state_dir))
         return true;
     if (sets_counter)
-        direct->outbox = outbox_open(located.state_dir, config, true, error);
+        direct->outbox = outbox_open(config->state_dir, config, true, error);
     else
-        outbox_peek(located.state_dir, memos);
+        outbox_peek(config->state_dir, memos);
     return direct->outbox || !sets_counter;
 }
 

@@ -6,7 +6,9 @@
 #include "base/json.h"
 #include "cli/cli.h"
 #include "cli/direct.h"
+#include "cli/service.h"
 #include "daemon/control.h"
+#include "store/directory.h"
 
 typedef struct {
     const Arguments *arguments;
@@ -58,7 +60,6 @@ static bool compose_set(Call *call)
         if (i == 1)
             json_begin(&call->command, "set");
         json_value(&call->command, name, &value);
-        call->sets_counter |= point && point->flags & POINT_COUNTER;
     }
     json_end(&call->command);
     return true;
@@ -135,12 +136,47 @@ static int report(const Call *call, const Buffer *text)
     return status;
 }
 
+static bool names_a_counter_to_set(const Call *call)
+{
+    bool found = false;
+    for (size_t i = 1; i < call->arguments->word_count && !found; i++) {
+        char *name = xstrdup(call->arguments->words[i]), *sign = strchr(name, '=');
+        if (sign)
+            *sign = '\0';
+        const Point *point = sign ? find(call, name) : NULL;
+        found = point && point->flags & POINT_COUNTER;
+        free(name);
+    }
+    return found;
+}
+
+// The service would take a counter that was set behind its back for parts that were made.
+static void defer_to_service(Call *call)
+{
+    Config *service = service_load();
+    const DeviceConfig *twin = service_twin(service, call->config, call->device);
+    if (twin && call->sets_counter) {
+        if (strcmp(service->path, call->config->path) != 0)
+            complain(EXIT_SUCCESS, "this is the service's device \"%s\", so %s applies", twin->name,
+                     service->path);
+        config_release(call->config);
+        call->config = config_hold(service);
+        call->device = twin;
+    } else if (twin && strcmp(twin->name, call->device->name) == 0 &&
+               directory_has_store(service->state_dir)) {
+        call->config->state_dir = arena_strdup(&call->config->arena, service->state_dir);
+    }
+    config_release(service);
+}
+
 static int perform(Call *call, bool (*compose)(Call *))
 {
     Error error;
     call->device = config_find_device(call->config, call->arguments->words[0], &error);
     if (!call->device)
         return complain(EXIT_USAGE, "%s: %s", call->config->path, error.message);
+    call->sets_counter = compose == compose_set && names_a_counter_to_set(call);
+    defer_to_service(call);
     json_begin(&call->command, NULL);
     if (!duration_option(call->arguments, OPTION_TIMEOUT, &call->timeout) || !compose(call))
         return EXIT_USAGE;
@@ -159,7 +195,7 @@ static int run_call(const Arguments *arguments, bool (*compose)(Call *), Micros 
     Call call = {.arguments = arguments, .config = config, .timeout = timeout};
     int status = config ? perform(&call, compose) : EXIT_USAGE;
     buffer_free(&call.command);
-    config_release(config);
+    config_release(call.config);
     return status;
 }
 

@@ -5,7 +5,6 @@
 
 #include "base/text.h"
 #include "cli/cli.h"
-#include "daemon/daemon.h"
 
 #define TAKES(option) (1U << OPTION_##option)
 #define LINE_OPTIONS \
@@ -33,12 +32,6 @@ static const struct {
                              "the address that the device reports to; default: as it is"},
 };
 
-static int run_daemon(const Arguments *arguments)
-{
-    Config *config = load_config(arguments, true);
-    return config ? daemon_run(config, arguments->options[OPTION_TRACE] != NULL) : EXIT_USAGE;
-}
-
 typedef struct {
     const char *name, *operands, *help;
     int (*run)(const Arguments *arguments);
@@ -50,6 +43,8 @@ static const Subcommand subcommands[] = {
     {"run", "[-c FILE]", "poll devices and publish to MQTT, in the foreground", run_daemon,
      TAKES(CONFIG) | TAKES(TRACE), 0, 0},
     {"check", "[-c FILE]", "validate the configuration and estimate each bus's load", run_check,
+     TAKES(CONFIG), 0, 0},
+    {"reload", "[-c FILE]", "have the running daemon read its file again", run_reload,
      TAKES(CONFIG), 0, 0},
     {"status", "[-c FILE]", "show the running daemon's alarms, buses and devices", run_status,
      TAKES(CONFIG) | TAKES(JSON), 0, 0},

@@ -1,5 +1,4 @@
 // `fieldpost status`: the status page's overview, for a terminal.
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -55,6 +54,11 @@ static void print_summary(const cJSON *overview)
         columns_add(&table, "set aside");
         columns_add(&table, "%s: %s", json_member_text(aside, "topic"),
                     json_member_text(aside, "reason"));
+        columns_end_row(&table);
+    }
+    if (*json_member_text(overview, "http_error")) {
+        columns_add(&table, "page");
+        columns_add(&table, "NOT SERVED: %s", json_member_text(overview, "http_error"));
         columns_end_row(&table);
     }
     columns_add(&table, "devices");
@@ -138,12 +142,8 @@ int run_status(const Arguments *arguments)
     Error error;
     int result = ask_daemon(config, "{}", 10 * SECOND, &reply);
     cJSON *overview = result == 0 ? json_parse(reply.data, reply.length, &error) : NULL;
-    if (result == -ECONNREFUSED) {
-        complain(EXIT_FAILURE, "the daemon is not running (nothing answers in %s)",
-                 config->state_dir);
-    } else if (result != 0) {
-        daemon_unreachable(result, &error);
-        complain(EXIT_FAILURE, "%s", error.message);
+    if (result != 0) {
+        complain_of_no_daemon(config, result);
     } else if (!overview) {
         complain(EXIT_FAILURE, "cannot reach the daemon: %s", error.message);
     } else if (arguments->options[OPTION_JSON]) {

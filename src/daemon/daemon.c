@@ -12,23 +12,16 @@
 static void tell_systemd(Daemon *daemon, const OutboxStatus *outbox)
 {
     char line[sizeof daemon->status_line];
-    snprintf(line, sizeof line, "STATUS=%zu of %zu devices online, broker %s, backlog %" PRIu64,
+    snprintf(line, sizeof line,
+             "STATUS=%zu of %zu devices online, broker %s, backlog %" PRIu64 "%s",
              plant_count_online(&daemon->plant), daemon->plant.device_count,
-             session_status(daemon->session).connected ? "connected" : "away", outbox->waiting);
+             session_status(daemon->session).connected ? "connected" : "away", outbox->waiting,
+             daemon->web_fault.code ? ", no status page" : "");
     if (strcmp(line, daemon->status_line) != 0)
         sd_notify(0, line);
     memcpy(daemon->status_line, line, sizeof line);
     if (sd_watchdog_enabled(0, NULL) > 0)
         sd_notify(0, "WATCHDOG=1");
-}
-
-static void on_tick(void *context)
-{
-    Daemon *daemon = context;
-    OutboxStatus outbox = outbox_status(daemon->outbox);
-    uplink_announce_drops(daemon, &outbox);
-    tell_systemd(daemon, &outbox);
-    timer_set(daemon->tick, clock_now() + daemon->tick_period);
 }
 
 static void render(void *context, WebDocument document, Buffer *out)
@@ -39,15 +32,20 @@ static void render(void *context, WebDocument document, Buffer *out)
     writers[document](context, out);
 }
 
-bool daemon_start_web(Daemon *daemon, const Config *config, Error *error)
+void daemon_open_web(Daemon *daemon, const Config *config)
 {
-    daemon->web =
-        config->http_label ? web_start(&daemon->loop, &config->http, render, daemon, error) : NULL;
+    Error error = {0};
+    if (daemon->web)
+        return;
+    if (config->http_label)
+        daemon->web = web_start(&daemon->loop, &config->http, render, daemon, &error);
     if (daemon->web)
         log_line(LEVEL_INFO, "the status page is at http://%s%s%s:%u/",
                  strchr(config->http.host, ':') ? "[" : "", config->http.host,
                  strchr(config->http.host, ':') ? "]" : "", config->http.port);
-    return daemon->web || !config->http_label;
+    else if (error.code && strcmp(error.message, daemon->web_fault.message) != 0)
+        log_line(LEVEL_ERROR, "%s; " WITHOUT_PAGE, error.message);
+    daemon->web_fault = error;
 }
 
 static void on_stop(void *context)
@@ -64,7 +62,9 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
     const char *payload = json_member_text(request, "command");
     LiveDevice *device =
         table_get(&daemon->plant.device_by_name, json_member_text(request, "device"));
-    if (!*payload) {
+    if (json_member(request, "reload")) {
+        reload_and_reply(daemon, reply_to);
+    } else if (!*payload) {
         Buffer overview = {0};
         overview_write(daemon, &overview);
         reply_to.send(reply_to.context, overview.data, &none);
@@ -80,6 +80,31 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
     }
 }
 
+static void open_control(Daemon *daemon)
+{
+    Error error;
+    if (daemon->control)
+        return;
+    daemon->control = control_open(&daemon->loop, daemon->state_dir, on_control, daemon, &error);
+    if (daemon->control)
+        log_cleared(&daemon->control_fault, "the tools can reach this daemon now");
+    else
+        log_fault(&daemon->control_fault,
+                  "%s; \"fieldpost get\", \"set\" and \"status\" will not reach this daemon",
+                  error.message);
+}
+
+static void on_tick(void *context)
+{
+    Daemon *daemon = context;
+    OutboxStatus outbox = outbox_status(daemon->outbox);
+    uplink_announce_drops(daemon, &outbox);
+    open_control(daemon);
+    daemon_open_web(daemon, daemon->config);
+    tell_systemd(daemon, &outbox);
+    timer_set(daemon->tick, clock_now() + daemon->tick_period);
+}
+
 static void prepare_process(void)
 {
     raise_descriptor_limit();
@@ -92,7 +117,6 @@ static void start(Daemon *daemon, bool trace)
 {
     Config *config = daemon->config;
     uint64_t watchdog = 0;
-    Error error;
     daemon->started_at = clock_now();
     daemon->announced = SIZE_MAX;
     daemon->dropped_announced = daemon->dropped_logged = outbox_status(daemon->outbox).dropped;
@@ -101,11 +125,8 @@ static void start(Daemon *daemon, bool trace)
     wiring_start(&daemon->wiring, config->mqtt.prefix, (Table){0});
     plant_apply(&daemon->plant, config, clock_moment());
     daemon->session = session_start(config, daemon->outbox, doorbell_ring, daemon->session_bell);
-    daemon->control = control_open(&daemon->loop, config->state_dir, on_control, daemon, &error);
-    if (!daemon->control)
-        log_line(LEVEL_WARNING,
-                 "%s; \"fieldpost get\", \"set\" and \"status\" will not reach this daemon",
-                 error.message);
+    open_control(daemon);
+    daemon_open_web(daemon, config);
     daemon->tick_period =
         sd_watchdog_enabled(0, &watchdog) > 0 ? MIN(SECOND, (Micros)watchdog / 3) : SECOND;
     daemon->tick = timer_open(&daemon->loop, false, on_tick, daemon);
@@ -125,6 +146,7 @@ static void stop(Daemon *daemon)
     daemon->stopping = true;
     uplink_take_commands(daemon, SIZE_MAX);
     plant_release(&daemon->plant);
+    reload_tell_waiters(daemon, "error", "fieldpost is stopping");
     control_close(daemon->control);
     bool session_ended = session_stop(daemon->session);
     log_line(LEVEL_INFO, "stopped, with %" PRIu64 " messages stored for the next start",
@@ -138,7 +160,7 @@ static void stop(Daemon *daemon)
 
 int daemon_run(Config *config, bool trace)
 {
-    Daemon daemon = {.config = config};
+    Daemon daemon = {.config = config, .state_dir = xstrdup(config->state_dir)};
     Error error;
     prepare_process();
     uv_loop_init(&daemon.loop);
@@ -146,7 +168,7 @@ int daemon_run(Config *config, bool trace)
                          signal_open(&daemon.loop, SIGINT, on_stop, &daemon),
                          signal_open(&daemon.loop, SIGHUP, reload_begin, &daemon)};
     daemon.outbox = outbox_open(config->state_dir, config, false, &error);
-    bool ready = daemon.outbox && daemon_start_web(&daemon, config, &error);
+    bool ready = daemon.outbox != NULL;
     if (ready) {
         start(&daemon, trace);
         uv_run(&daemon.loop, UV_RUN_DEFAULT);
@@ -159,6 +181,7 @@ int daemon_run(Config *config, bool trace)
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         signal_close(signals[i]);
     config_release(daemon.config);
+    free(daemon.state_dir);
     if (!loop_finish(&daemon.loop)) // exit() would wait for libuv's worker threads
         _exit(ready ? EXIT_SUCCESS : EXIT_FAILURE);
     return ready ? EXIT_SUCCESS : EXIT_FAILURE;

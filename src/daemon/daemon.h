@@ -13,9 +13,13 @@ typedef struct Daemon {
     Plant plant;
     Wiring wiring;
     Session *session;
+    char *state_dir; // as it was at the start
     Control *control;
+    LogFault control_fault;
     WebServer *web;
+    Error web_fault;
     struct Reload *reload; // while one is under way
+    Buffer reload_waiters; // each a ReplyTo
     Doorbell *session_bell;
     Timer *tick;
     Micros started_at, tick_period;
@@ -36,11 +40,14 @@ typedef struct Daemon {
 // Takes over the configuration. Returns the exit status.
 int daemon_run(Config *config, bool trace);
 
-// Also true if the configuration wants no status page.
-bool daemon_start_web(Daemon *daemon, const Config *config, Error *error);
+// A port that cannot be had is no reason to stop the bridge; it is tried again.
+void daemon_open_web(Daemon *daemon, const Config *config);
+#define WITHOUT_PAGE "the bridge runs without its status page"
 
 // reload.c
 void reload_begin(void *context); // a Callback, for a Daemon
+void reload_and_reply(Daemon *daemon, ReplyTo reply_to);
+void reload_tell_waiters(Daemon *daemon, const char *key, const char *text);
 
 // uplink.c: between the loop and the MQTT session.
 void uplink_attend(void *context); // a Callback, for a Daemon

@@ -32,6 +32,8 @@ static void add_service(Daemon *daemon, Buffer *out)
     if (*outbox.problem)
         json_text(out, "error", outbox.problem);
     json_end(out);
+    if (daemon->web_fault.code)
+        json_text(out, "http_error", daemon->web_fault.message);
     json_count(out, "devices_online", plant_count_online(&daemon->plant));
     json_count(out, "devices_configured", daemon->plant.device_count);
 }

@@ -11,6 +11,18 @@
 #include "base/buffer.h"
 #include "base/log.h"
 
+// What root makes among another user's files is that user's, or the service could not open it.
+static void give_to_owner_of_parent(int fd, const char *path)
+{
+    struct stat parent;
+    char *copy = xstrdup(path);
+    if (fd >= 0 && geteuid() == 0 && stat(dirname(copy), &parent) == 0 && parent.st_uid != 0 &&
+        fchown(fd, parent.st_uid, parent.st_gid) != 0)
+        log_line(LEVEL_WARNING, "cannot give %s to the owner of its directory: %s", path,
+                 strerror(errno));
+    free(copy);
+}
+
 static int open_or_make(const char *path)
 {
     char *partial = xstrdup(path);
@@ -20,9 +32,11 @@ static int open_or_make(const char *path)
         *slash = '/';
     }
     free(partial);
-    return mkdir(path, 0700) == 0 || errno == EEXIST
-               ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)
-               : -1;
+    bool made = mkdir(path, 0700) == 0;
+    int fd = made || errno == EEXIST ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    if (made)
+        give_to_owner_of_parent(fd, path);
+    return fd;
 }
 
 int directory_lock(const char *path, Error *error)
@@ -55,16 +69,23 @@ bool directory_has_store(const char *path)
     return found;
 }
 
+Micros directory_store_changed_at(const char *path)
+{
+    Micros latest = 0;
+    for (int log = 0; log < 2; log++) {
+        Buffer name = {0};
+        struct stat file;
+        buffer_printf(&name, "%s/" STORE_FILE "%s", path, log ? "-wal" : "");
+        if (stat(name.data, &file) == 0)
+            latest = MAX(latest, file.st_mtim.tv_sec * SECOND + file.st_mtim.tv_nsec / 1000);
+        buffer_free(&name);
+    }
+    return latest;
+}
+
 int directory_create_file(const char *path)
 {
-    struct stat directory;
-    char *copy = xstrdup(path);
-    bool foreign = geteuid() == 0 && stat(dirname(copy), &directory) == 0 && directory.st_uid != 0;
-    free(copy);
     int fd = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
-    // SQLite gives its other files the owner of this one.
-    if (fd >= 0 && foreign && fchown(fd, directory.st_uid, directory.st_gid) != 0)
-        log_line(LEVEL_WARNING, "cannot give %s to the owner of its directory: %s", path,
-                 strerror(errno));
+    give_to_owner_of_parent(fd, path); // SQLite gives its other files the owner of this one
     return fd;
 }

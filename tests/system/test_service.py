@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from processes import BUILD, FIELDPOST, PATIENCE, Process, free_port, wait_for
+from processes import BUILD, FIELDPOST, PATIENCE, Process, accepts, free_port, wait_for
 from rig import assert_complete
 
 BENCH = "name: bench, model: sp-jd02a, address: 1, poll: 50ms"
@@ -98,6 +98,36 @@ def test_a_reload_changes_only_what_changed(rig):
     assert_complete(mqtt.all("press/state"))
 
 
+def test_the_reload_command_needs_no_credential_and_reports_the_daemons_verdict(rig):
+    (rig.directory / "credentials").mkdir()
+    (rig.directory / "credentials/secret").write_text("secret")
+    bus, login = (rig.line("tcp", "press sp-wg200a 1"), PRESS), "username: line1, password_file: secret"
+    rig.write(bus, mqtt=login)
+    assert "not running" in rig.cli("reload", status=1).stderr
+    rig.start(env={**os.environ, "CREDENTIALS_DIRECTORY": str(rig.directory / "credentials")})
+    rig.mqtt.values("press")
+    rig.write((bus[0], PRESS.replace("press", "punch")), mqtt=login)
+    rig.cli("reload")
+    assert [device["name"] for device in rig.overview()["devices"]] == ["punch"]
+    rig.write(bus, mqtt=login.replace("secret", "absent"))
+    assert "cannot read the password_file" in rig.cli("reload", status=2).stderr
+    assert [device["name"] for device in rig.overview()["devices"]] == ["punch"]
+
+
+def test_the_bridge_runs_without_a_page_that_it_cannot_have_and_says_so(rig):
+    bus = (rig.line("tcp", "press sp-wg200a 1"), PRESS)
+    rig.run(bus)
+    with socket.create_server(("127.0.0.1", port := free_port())):
+        rig.write(bus, top=f"http: {{listen: {port}}}")
+        assert "without its status page" in rig.cli("reload").stderr
+        rig.daemon.stop()
+        rig.start().await_log("without its status page")
+        rig.sim("add press count1 1")
+        assert rig.mqtt.values("press", count1=1) and "NOT SERVED" in rig.cli("status").stdout
+    wait_for(lambda: accepts(port))
+    assert "http_error" not in rig.overview() and rig.daemon.log.count("without its status page") == 1
+
+
 def test_a_reload_moves_the_prefix(rig):
     mqtt = rig.run((rig.line("serial", "bench sp-jd02a 1"), BENCH))
     mqtt.values("bench")
@@ -130,6 +160,7 @@ def test_as_an_unprivileged_user(rig):
     os.chown(rig.state_dir, 65534, 65534)
     rig.sim(f"line a pty {home}/a", "device bench sp-jd02a 1 a")
     rig.write((f"serial: {home}/a", BENCH))
+    (home / "a").chmod(0o660)
     rig.daemon = rig.own(
         Process(
             [program, "run", "-c", str(rig.config)],
@@ -140,6 +171,8 @@ def test_as_an_unprivileged_user(rig):
         )
     )
     assert "usually dialout" in rig.mqtt.online("bench", False)["reason"]
+    (home / "a").chmod(0o600)
+    rig.daemon.await_log("until udev has set it up")
     os.chown(home / "a", 65534, -1)
     rig.mqtt.values("bench", strap1="ok")
     for user, status in [(0, 0), (65534, 0), (65533, 1)]:
