@@ -79,7 +79,6 @@ Aside *asides_fail(Asides *asides, Message *message, const char *reason, bool po
     account(asides, aside, -1);
     insert_in_order(&aside->held, message, true);
     snprintf(aside->reason, sizeof aside->reason, "%s", reason);
-    aside->probing = false;
     plan_retry(asides, aside, now);
     if (++aside->failures > 1 && pointed && now - aside->since >= BARRED_AFTER && !aside->barred) {
         aside->barred = true;

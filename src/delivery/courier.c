@@ -68,7 +68,9 @@ static void remove_flight(Courier *courier, Flight *flight)
 static Aside *fail(Courier *courier, Flight *flight, const char *reason, bool pointed, Micros now)
 {
     Message *message = take_message(courier, flight);
-    const Aside *aside = asides_find(&courier->asides, message->topic);
+    Aside *aside = asides_find(&courier->asides, message->topic);
+    if (aside && flight->is_probe) // not for another of its messages, or it could be due twice
+        aside->probing = false;
     if (!aside || !aside->barred)
         pace_pushed_back(&courier->pace, now);
     if (courier->greeted)
