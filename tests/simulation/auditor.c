@@ -9,6 +9,9 @@
 // round.
 #define LONGEST_WAIT (5 * SECOND)
 #define LONGEST_ONLINE_IN_SILENCE (25 * SECOND)
+// A few answers may be lost in a row, each with a longer wait.
+#define LONGEST_DELIVERY (30 * SECOND)
+#define LONGEST_PAUSE_OF_PROBES (100 * SECOND)
 // A frame that begins in time takes this long to arrive.
 #define TRANSIT (40 * MILLISECOND)
 
@@ -51,11 +54,46 @@ static void audit_event(FieldDevice *device, const cJSON *event)
     }
 }
 
+static FieldDevice *sender_of(const Message *message, char **leaf)
+{
+    return &sim.devices[strtoul(message->topic + strlen("fieldpost/n/d"), leaf, 10) - 1];
+}
+
+void audit_delivery(const Message *message)
+{
+    char *leaf;
+    FieldDevice *device = sender_of(message, &leaf);
+    const char *seq_text = strstr(message->payload, "\"seq\":");
+    bool is_event = message->kind == MESSAGE_EVENT;
+    if (!seq_text)
+        return;
+    uint64_t seq = strtoull(seq_text + strlen("\"seq\":"), NULL, 10),
+             *reached = &device->delivered[is_event].seq;
+    // Only on a long path may a state overtake one that is refused, and it then comes again.
+    REQUIRE(seq <= *reached + 1 || (!is_event && sim.broker.delay > 10 * MILLISECOND),
+            "%s is out of order", message->topic);
+    if (seq == *reached + 1) {
+        *reached = seq;
+        device->delivered[is_event].owed_since = sim.now;
+    }
+}
+
+static void audit_flow(FieldDevice *device)
+{
+    for (int is_event = 0; is_event < 2; is_event++) {
+        __typeof__(*device->delivered) *topic = &device->delivered[is_event];
+        uint64_t made = is_event ? device->seen.event_seq : device->seen.state_seq;
+        if (topic->seq == made || !sim.plant || sim.now < sim.broker.troubled_until ||
+            (topic->barred_until && sim.now < topic->barred_until + LONGEST_PAUSE_OF_PROBES))
+            topic->owed_since = sim.now;
+        REQUIRE(sim.now - topic->owed_since < LONGEST_DELIVERY, "%s is held up", device->name);
+    }
+}
+
 void audit_message(const Message *message)
 {
     char *leaf;
-    FieldDevice *device =
-        &sim.devices[strtoul(message->topic + strlen("fieldpost/n/d"), &leaf, 10) - 1];
+    FieldDevice *device = sender_of(message, &leaf);
     Error error;
     if (strcmp(leaf, "/info") == 0)
         return;
@@ -100,6 +138,8 @@ void audit_write(Command *command)
 
 void audit_polling(void)
 {
+    for (FieldDevice *device = sim.devices; device < sim.devices + DEVICES; device++)
+        audit_flow(device);
     for (const FieldDevice *device = sim.devices; sim.plant && device < sim.devices + DEVICES;
          device++) {
         const Wire *wire = device->wire;
@@ -118,6 +158,9 @@ void audit_end(void)
 {
     for (const FieldDevice *device = sim.devices; device < sim.devices + DEVICES; device++) {
         REQUIRE(device->seen.online, "%s is not online in the end", device->name);
+        REQUIRE(device->delivered[1].seq == device->seen.event_seq &&
+                    device->delivered[0].seq + 1 >= device->seen.state_seq, // one may be on its way
+                "not all of %s has been delivered", device->name);
         REQUIRE(device->seen.alarm_changes == device->alarm_changes, "%s lost an alarm",
                 device->name);
         REQUIRE(!has_counter(device) || device->seen.total == device->pulses,

@@ -1,55 +1,16 @@
-// The daemon's life, and a store that takes its time: a crash loses whatever is not committed.
-#include <string.h>
-
+// The daemon's life, from a start to a power cut.
 #include "simulation.h"
-
-enum { MAX_BATCHES = 64 };
 
 static struct {
     Plant plant;
     Micros flush_at, restart_at;
-    struct {
-        MessageList messages;
-        Micros commit_at;
-    } batches[MAX_BATCHES];
-    uint64_t submitted, committed;
-    Table memos;
-    int64_t last_id;
+    uint64_t batches_done;
 } computer;
 
 static void wake_plant(void *context, Micros at)
 {
     (void)context;
     computer.flush_at = at;
-}
-
-static uint64_t store(void *context, MessageList *batch, bool urgent)
-{
-    (void)context, (void)urgent;
-    REQUIRE(computer.submitted - computer.committed < MAX_BATCHES, "too many batches wait");
-    size_t slot = computer.submitted++ % MAX_BATCHES;
-    list_append(&computer.batches[slot].messages, batch);
-    computer.batches[slot].commit_at =
-        sim.now + some_time(0, (chance(20) ? 10 : 300) * MILLISECOND);
-    return computer.submitted;
-}
-
-static void commit(MessageList *batch)
-{
-    for (Message *message; (message = list_pop(batch)); free(message)) {
-        if (message->kind == MESSAGE_MEMO) {
-            free(table_remove(&computer.memos, message->topic));
-            table_put(&computer.memos, message->topic, xstrdup(message->payload));
-        } else {
-            computer.last_id = message->id;
-            audit_message(message);
-        }
-    }
-}
-
-static void copy_memo(void *copy, const char *device, void *memo)
-{
-    table_put(copy, device, xstrdup(memo));
 }
 
 void computer_reload(void)
@@ -65,11 +26,13 @@ void computer_start(void)
 {
     Table memos = {0};
     note("the daemon starts");
-    table_each(&computer.memos, copy_memo, &memos);
+    int64_t last_id = disk_mount(&memos);
+    broker_dial();
+    computer.batches_done = 0;
     sim.plant = &computer.plant;
     computer.flush_at = computer.restart_at = NEVER;
-    plant_init(sim.plant, (World){NULL, wire_open, wire_wake, wire_close, wake_plant, store},
-               "fieldpost/n", memos, computer.last_id);
+    plant_init(sim.plant, (World){NULL, wire_open, wire_wake, wire_close, wake_plant, disk_submit},
+               "fieldpost/n", memos, last_id);
     computer_reload();
 }
 
@@ -82,8 +45,8 @@ void computer_crash(Micros downtime)
     // This only frees its memory: nothing that it says now reaches anyone.
     plant_stop(sim.plant, "crashed", moment());
     plant_release(sim.plant);
-    while (computer.committed < computer.submitted)
-        list_free(&computer.batches[computer.committed++ % MAX_BATCHES].messages);
+    broker_forget_us();
+    disk_lose_power();
     sim.plant = NULL;
     computer.flush_at = NEVER;
     computer.restart_at = sim.now + downtime;
@@ -101,19 +64,17 @@ Micros computer_run(void)
         computer.flush_at = NEVER;
         plant_flush(sim.plant, moment());
     }
-    while (computer.committed < computer.submitted) {
-        size_t slot = computer.committed % MAX_BATCHES;
-        if (computer.batches[slot].commit_at > sim.now)
-            return MIN(computer.batches[slot].commit_at, computer.flush_at);
-        commit(&computer.batches[slot].messages);
-        plant_stored(sim.plant, ++computer.committed, moment());
-    }
-    return MIN(computer.flush_at, computer.restart_at);
+    if (!sim.plant)
+        return computer.restart_at;
+    disk_run();
+    if (sim.ledger.batches_done > computer.batches_done)
+        plant_stored(sim.plant, computer.batches_done = sim.ledger.batches_done, moment());
+    Micros broker_at = broker_run(), disk_at = disk_run();
+    return MIN(computer.flush_at, MIN(broker_at, disk_at));
 }
 
 void computer_finish(void)
 {
     computer_crash(0);
-    table_free(&computer.memos, free);
-    memset(&computer, 0, sizeof computer);
+    disk_wipe();
 }

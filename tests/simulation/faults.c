@@ -1,4 +1,4 @@
-// Everything that can go wrong. Each returns false if it does not suit the device or the moment.
+// What can go wrong on the floor. Each returns false if it does not suit the device or the moment.
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -241,6 +241,8 @@ static bool crash(FieldDevice *device)
 {
     (void)device;
     bool running = sim.plant != NULL;
+    if (sim.unsafe)
+        return false;
     computer_crash(some_time(MILLISECOND, chance(2) ? 20 * MILLISECOND : 5 * SECOND));
     return running;
 }
@@ -269,7 +271,13 @@ static struct {
     {"broken link", break_link, 1},
     {"dropped packets", drop_packets, 2},
     {"reload", reload, 2},
-    {"crash", crash, 1},
+    {"power cut", crash, 1},
+    {"full disk", fill_disk, 1},
+    {"broker away", stop_broker, 1},
+    {"all denied", deny_everything, 1},
+    {"rate limit", limit_rate, 2},
+    {"barred topic", bar_topic, 3},
+    {"lost answers", lose_answers, 1},
 };
 
 void inject_fault(void)

@@ -91,6 +91,7 @@ static void run_episode(uint64_t seed, bool verbose)
     sim.seed = sim.random = seed;
     sim.verbose = verbose;
     sim.now = SECOND;
+    sim.broker.delay = seed % 3 ? MILLISECOND : 40 * MILLISECOND;
     floor_build();
     computer_start();
     run_until(10 * SECOND, 0); // a total starts at its first reading

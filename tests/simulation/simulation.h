@@ -1,13 +1,14 @@
 // The product's core on simulated time, against a floor that misbehaves. One seed is one episode.
 //
-//   faults.c -> floor.c, speech.c (devices) <-> wires.c <-> THE CORE <-> computer.c -> auditor.c
+//   floor.c, speech.c (devices) <-> wires.c <-> THE CORE <-> disk.c <-> broker.c -> auditor.c
 //
-// The devices keep the truth, and the auditor holds everything that is stored against it. Faults
+// The devices keep the truth, and the auditor holds all that is stored and sent against it. Faults
 // stay within what docs/guarantees.md promises: for example, a strap changes again only once its
 // last change has been stored, since what no poll sees cannot be known.
 #pragma once
 
 #include "core/plant.h"
+#include "delivery/ledger.h"
 
 // A device that was given up is probed again within this time.
 #define RECOVERY (40 * SECOND)
@@ -70,6 +71,11 @@ typedef struct {
         unsigned alarm_changes;
         bool alarm, online, offline_announced;
     } seen;
+    // And what has reached the broker with no gap: states, and events.
+    struct {
+        uint64_t seq;
+        Micros owed_since, barred_until;
+    } delivered[2];
 } FieldDevice;
 
 typedef struct Command {
@@ -81,6 +87,16 @@ typedef struct Command {
     bool expired, orphaned;
 } Command;
 
+typedef enum { TAKE, REFUSE, IGNORE, CLOSE } Manner;
+
+typedef struct {
+    Micros delay;
+    Micros away_until, denies_until, limited_until, barred_until, troubled_until;
+    Manner denies_by, limited_by, barred_by;
+    char barred[40];
+    unsigned answers_to_lose;
+} BrokerMood;
+
 typedef struct {
     uint64_t seed, random;
     bool verbose;
@@ -90,6 +106,10 @@ typedef struct {
     Command commands[MAX_COMMANDS];
     size_t command_count;
     Plant *plant; // NULL while the daemon is down
+    Ledger ledger;
+    Micros disk_full_until;
+    bool unsafe; // live data has gone out ahead of a failing disk, so the power must stay on
+    BrokerMood broker;
 } Simulation;
 
 extern Simulation sim;
@@ -136,12 +156,35 @@ void computer_reload(void);
 Micros computer_run(void);
 void computer_finish(void);
 
+// disk.c
+// Returns the last id that is stored.
+int64_t disk_mount(Table *memos);
+uint64_t disk_submit(void *context, MessageList *batch, bool urgent);
+void disk_note_published(const Message *message);
+Micros disk_run(void);
+void disk_lose_power(void);
+void disk_wipe(void);
+
+// broker.c
+void broker_dial(void);
+Micros broker_run(void);
+void broker_forget_us(void);
+
+// delivery_faults.c, as in faults.c
+bool fill_disk(FieldDevice *device);
+bool stop_broker(FieldDevice *device);
+bool deny_everything(FieldDevice *device);
+bool limit_rate(FieldDevice *device);
+bool bar_topic(FieldDevice *device);
+bool lose_answers(FieldDevice *device);
+
 // faults.c
 void inject_fault(void);
 void print_fault_counts(void);
 
 // auditor.c
 void audit_message(const Message *message);
+void audit_delivery(const Message *message);
 void audit_reply(void *context, const char *reply, const Error *outcome);
 void audit_write(Command *command);
 void audit_polling(void);
