@@ -1,4 +1,4 @@
-"""The benchmark behind docs/performance.md. It takes about 15 minutes, and talks only to loopback.
+"""The benchmark behind docs/performance.md. It takes about 20 minutes, and talks only to loopback.
 
 usage: make bench [BENCH='[--mqmgateway PATH] [PART...]']
 """
@@ -23,6 +23,18 @@ Bridge = Callable[[Stand], Process]
 
 def report(what: str, result: str) -> None:
     print(f"  {what:<50}{result}", flush=True)
+
+
+def percentiles(delays: list[float]) -> str:
+    """Of sorted milliseconds."""
+    return (
+        f"p50 {statistics.median(delays):.2f} ms, p99 {delays[len(delays) * 99 // 100 - 1]:.2f} ms, "
+        f"max {delays[-1]:.2f} ms of {len(delays)}"
+    )
+
+
+def stamp_of(payload: str) -> float:
+    return datetime.datetime.strptime(json.loads(payload)["ts"], "%Y-%m-%dT%H:%M:%S.%f%z").timestamp()
 
 
 def cost(stand: Stand, bridge: Process, seconds: float) -> tuple[float, float, float]:
@@ -161,11 +173,7 @@ def latency(mqmgateway: Optional[str]) -> None:
         return json.dumps({"id": number, "set": {"target": number}})
 
     def show(name: str, delays: list[float]) -> None:
-        report(
-            name,
-            f"p50 {statistics.median(delays):.2f} ms, p99 {delays[len(delays) * 99 // 100 - 1]:.2f} ms, "
-            f"max {delays[-1]:.2f} ms of {len(delays)}",
-        )
+        report(name, percentiles(delays))
 
     chance = random.Random(1)
     for load, devices, poll, pauses in [
@@ -236,6 +244,39 @@ def backlog(_: Optional[str]) -> None:
             report(f"at {devices * 10} messages/s", f"{each:.0f} bytes a message")
 
 
+def fresh(_: Optional[str]) -> None:
+    """From a reading to a subscriber, under steady load, for 20 s"""
+    with Stand() as stand:
+        stand.add_plant(10, 100)
+        stand.fieldpost_on_plant()
+        time.sleep(3)
+        command = f"mosquitto_sub -h 127.0.0.1 -p {stand.broker.port} -t bench/+/state -R -W 20 -F %U%p"
+        lines = subprocess.run(command.split(), capture_output=True, text=True).stdout.splitlines()
+    ages = sorted(
+        (float(arrived) - stamp_of("{" + payload)) * 1000
+        for arrived, _, payload in (line.partition("{") for line in lines)
+    )
+    report("reading to subscriber", percentiles(ages))
+
+
+def wear(_: Optional[str]) -> None:
+    """120 quiet benches and 4 counters, each with a part every 2 s; 5 s to settle, then 120 s"""
+    with Stand() as stand:
+        buses = []
+        for row in "abcd":
+            gateway = stand.sim(f"line {row} tcp 127.0.0.1:0 baud=9600")
+            stand.sim(*(f"device {row}{address} sp-jd02a {address} {row}" for address in range(1, 31)))
+            stand.sim(f"device {row} sp-wg200a 31 {row}", f"every 2s add {row} count1 1")
+            benches = {"name": row + "{address}", "model": "sp-jd02a", "address": "1-30"}
+            press = {"name": row, "model": "sp-wg200a", "address": 31}
+            buses.append({"tcp": gateway, "devices": [benches, press]})
+        bridge = stand.fieldpost(buses)
+        time.sleep(5)
+        written = bridge.proc("io")["write_bytes"]
+        time.sleep(120)
+        report("written to disk", f"{(bridge.proc('io')['write_bytes'] - written) * 720 / 1e9:.2f} GB a day")
+
+
 def crash(_: Optional[str]) -> None:
     """kill -9 at 40 random moments, with 10 changing devices polled every 10 ms and no broker"""
     chance, ages = random.Random(1), []
@@ -249,8 +290,7 @@ def crash(_: Optional[str]) -> None:
             bridge.kill()
             with contextlib.closing(sqlite3.connect(stand.directory / "state/outbox.db")) as store:
                 (newest,) = store.execute("SELECT payload FROM outbox ORDER BY id DESC").fetchone()
-            stamp = datetime.datetime.strptime(json.loads(newest)["ts"], "%Y-%m-%dT%H:%M:%S.%f%z")
-            ages.append((killed - stamp.timestamp()) * 1000)
+            ages.append((killed - stamp_of(newest)) * 1000)
     report(
         "age of the newest stored reading",
         f"median {statistics.median(ages):.0f} ms, most {max(ages):.0f} ms",
@@ -289,7 +329,10 @@ def scale(_: Optional[str]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (steady, line, dead, dying, latency, backlog, crash, scale)}
+    parts = {
+        part.__name__: part
+        for part in (steady, fresh, line, dead, dying, latency, backlog, wear, crash, scale)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--mqmgateway", metavar="PATH", help="its modmqttd program; without it the peer is collectd"
