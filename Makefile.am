@@ -105,7 +105,7 @@ bench: all
 CLEANFILES = $(EXTRA_PROGRAMS) $(BUILT_SOURCES) $(systemdsystemunit_DATA)
 EXTRA_DIST = $(page_files) LICENSE systemd/fieldpost.service.in scripts debian setup.cfg \
 	bench/bench.py bench/stand.py \
-	tests/data tests/system tests/fuzz/seed.py
+	tests/data tests/system tests/vm tests/fuzz/seed.py
 
 dist-hook:
 	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
