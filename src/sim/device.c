@@ -31,7 +31,8 @@ static void finish_frame(SimDevice *device, Buffer *frame)
         device->damage--;
         frame->data[device->protocol == &sim_sunpn || device->protocol == &sim_modbus_rtu
                         ? frame->length - 2
-                        : 2] ^= 0x40;
+                    : device->protocol == &sim_modbus_ascii ? frame->length - 3
+                                                            : 2] ^= 0x40;
     } else {
         device->replies++;
     }
@@ -43,12 +44,14 @@ static void send_report(void *context)
     Buffer frame = {0}, wrapped = {0};
     if (device->silent)
         return;
+    device->reported_at = clock_now();
     device->protocol->report(device, device->report_attempt++, &frame);
     finish_frame(device, &frame);
     if (device->via)
         sim_sz06_wrap(device->via, &frame, &wrapped);
     sim_line_send(device->line, device->via ? &wrapped : &frame, 0);
-    if (device->protocol == &sim_sunpn && device->report_attempt < REPORT_ATTEMPTS)
+    if (device->protocol == &sim_sunpn && !device->uploads &&
+        device->report_attempt < REPORT_ATTEMPTS)
         timer_set(device->resend, clock_now() + RESEND_DELAY);
     buffer_free(&frame);
     buffer_free(&wrapped);
@@ -96,7 +99,9 @@ SimDevice *sim_device_new(Sim *sim, const char *name, SimModel model, const SimP
                   {"apply_ms", &device->apply_ms},
                   {"accept", &device->accept},
                   {"unreadable", &device->unreadable},
-                  {"exact_count", &device->exact_count}};
+                  {"exact_count", &device->exact_count},
+                  {"awake_ms", &device->awake_ms},
+                  {"uploads", &device->uploads}};
     for (size_t i = 0; i < COUNT_OF(common); i++)
         table_put(&device->fields, common[i].name, common[i].field);
     line->devices = xgrow(line->devices, line->device_count, sizeof(SimDevice *));
@@ -172,7 +177,8 @@ size_t sim_devices_serve(SimLine *line, const SimDevice *node, const uint8_t *by
 bool sim_device_hears(SimDevice *device)
 {
     device->requests++;
-    return !device->silent;
+    return !device->silent && (!device->awake_ms ||
+                               clock_now() - device->reported_at < device->awake_ms * MILLISECOND);
 }
 
 void sim_device_power_cycle(SimDevice *device)

@@ -236,5 +236,48 @@ static size_t tcp_length(const uint8_t *bytes, size_t size)
     return length && get_be(bytes + 2, 4) == length ? 6 + length : 0;
 }
 
+// Gives the bytes between the colon and CR LF, without the LRC. Returns the frame's length, or 0.
+static size_t unhex(const uint8_t *text, size_t size, Buffer *bytes)
+{
+    const uint8_t *end = size && *text == ':' ? memmem(text, size, "\r\n", 2) : NULL,
+                  *at = text + 1;
+    uint8_t sum = 0;
+    for (uint64_t byte; end && at + 1 < end && parse_hex((const char *)at, 2, &byte); at += 2) {
+        sum += (uint8_t)byte;
+        if (at + 2 < end)
+            buffer_add_char(bytes, (char)byte);
+    }
+    bool sound = at == end && !sum && bytes->length &&
+                 body_length((uint8_t *)bytes->data, bytes->length) == bytes->length;
+    return sound ? (size_t)(end - text) + 2 : 0;
+}
+
+static size_t ascii_length(const uint8_t *text, size_t size)
+{
+    Buffer bytes = {0};
+    size_t length = unhex(text, size, &bytes);
+    buffer_free(&bytes);
+    return length;
+}
+
+// libmodbus has no ASCII, so it answers the same request in RTU.
+static void serve_ascii(SimDevice *device, const uint8_t *text, size_t size, Buffer *out)
+{
+    Buffer request = {0}, reply = {0};
+    uint8_t sum = 0;
+    unhex(text, size, &request);
+    buffer_append(&request, "\0", MODBUS_CRC_SIZE);
+    serve(device, (uint8_t *)request.data, request.length, &reply);
+    for (size_t i = 0; i + MODBUS_CRC_SIZE < reply.length; i++) {
+        buffer_printf(out, "%s%02X", i ? "" : ":", (uint8_t)reply.data[i]);
+        sum -= (uint8_t)reply.data[i];
+    }
+    if (reply.length)
+        buffer_printf(out, "%02X\r\n", sum);
+    buffer_free(&request);
+    buffer_free(&reply);
+}
+
+const SimProtocol sim_modbus_ascii = {"modbus-ascii", ascii_length, serve_ascii, NULL};
 const SimProtocol sim_modbus_rtu = {"modbus-rtu", rtu_length, serve, NULL};
 const SimProtocol sim_modbus_tcp = {"modbus-tcp", tcp_length, serve, NULL};

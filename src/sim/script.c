@@ -115,11 +115,11 @@ static bool do_line(Statement *statement)
 
 static const SimProtocol *choose_protocol(Statement *statement, SimModel model, const SimLine *line)
 {
-    static const SimProtocol *const all[] = {&sim_sunpn, &sim_modbus_rtu, &sim_sz06_hex,
-                                             &sim_sz06_ascii, &sim_modbus_tcp};
+    static const SimProtocol *const all[] = {&sim_sunpn,      &sim_modbus_rtu, &sim_sz06_hex,
+                                             &sim_sz06_ascii, &sim_modbus_tcp, &sim_modbus_ascii};
     static const unsigned spoken[] = {
         [MODEL_WG200A] = 1, [MODEL_USB300A] = 1, [MODEL_JD02A] = 3,  [MODEL_JD01C] = 3,
-        [MODEL_SZ06] = 12,  [MODEL_SZ07] = 12,   [MODEL_MODBUS] = 18};
+        [MODEL_SZ06] = 12,  [MODEL_SZ07] = 12,   [MODEL_MODBUS] = 50};
     bool networked =
         model == MODEL_MODBUS && line->kind != LINE_PTY && !option(statement, "via", NULL);
     const char *name = option(statement, "protocol", networked ? sim_modbus_tcp.name : NULL);
@@ -246,9 +246,10 @@ static bool do_report(Statement *statement)
 {
     SimDevice *device = statement->device;
     if (!device->protocol->report ||
-        (device->protocol == &sim_sunpn && device->model != MODEL_JD02A))
-        return FAIL(statement->error,
-                    "only an sp-jd02a in SUNPN mode, an sz06 and an sz07 report unasked");
+        (device->protocol == &sim_sunpn && device->model != MODEL_JD02A &&
+         !(device->model == MODEL_JD01C && device->uploads)))
+        return FAIL(statement->error, "only an sp-jd02a in SUNPN mode, an sz06, an sz07 and a "
+                                      "monitor with \"uploads\" report unasked");
     sim_device_report(device);
     return true;
 }

@@ -22,7 +22,8 @@ typedef struct {
     void (*report)(SimDevice *device, unsigned attempt, Buffer *frame); // optional
 } SimProtocol;
 
-extern const SimProtocol sim_sunpn, sim_modbus_rtu, sim_modbus_tcp, sim_sz06_hex, sim_sz06_ascii;
+extern const SimProtocol sim_sunpn, sim_modbus_rtu, sim_modbus_tcp, sim_modbus_ascii, sim_sz06_hex,
+    sim_sz06_ascii;
 
 typedef enum {
     MODEL_WG200A,
@@ -43,7 +44,7 @@ struct SimDevice {
     SimDevice *via;
     Table fields;    // name to int64_t
     void *registers; // libmodbus's mapping
-    Micros powered_at;
+    Micros powered_at, reported_at;
     Timer *resend, *apply;
     Buffer pending_write; // a Modbus request that has been acknowledged, and not yet applied
     unsigned report_attempt;
@@ -51,6 +52,7 @@ struct SimDevice {
     int64_t address, silent, damage, delay_ms, ignore_writes, churn, refuse, requests, replies,
         writes;
     int64_t boot_ms, glitch, glitch_value, slip, busy, apply_ms, accept, unreadable, exact_count;
+    int64_t awake_ms, uploads;
 };
 
 typedef enum { LINE_PTY, LINE_TCP, LINE_DIAL } SimLineKind;

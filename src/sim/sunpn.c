@@ -106,7 +106,8 @@ static size_t transfer(SimDevice *device, const Page *page, unsigned index, Tran
     if (!page->slots || index != page->all_index)
         return transfer_slot(device, page, page->slots ? index - page->index + 1 : 0, how, data);
     size_t size = 0;
-    for (unsigned slot = 1; slot <= page->slots; slot++)
+    unsigned slots = how == PACK && *sim_field(device, "real_slots") ? page->real : page->slots;
+    for (unsigned slot = 1; slot <= slots; slot++)
         size += transfer_slot(device, page, slot, how, data + size);
     return size;
 }
@@ -128,6 +129,10 @@ void sim_sunpn_init(SimDevice *device)
         sim_field(device, "lora_saves");
         sim_field(device, "lora_error");
         sim_field(device, "short_limits");
+        sim_field(device, "printed_forms");
+    } else if (BOXES & 1 << device->model) {
+        sim_field(device, "single_reads");
+        sim_field(device, "real_slots");
     }
 }
 
@@ -149,8 +154,18 @@ static uint8_t sum_of(const uint8_t *bytes, size_t size)
     return sum;
 }
 
+// The SP-JD01C's manual prints its limits with a length of 7, and 9 bytes.
+static bool has_printed_limits(const uint8_t *bytes, size_t size)
+{
+    return size > DATA + 8 && bytes[START] == 0x3A && bytes[PRODUCT] == MONITOR &&
+           bytes[COMMAND] == 'p' && bytes[LENGTH] == 7 && bytes[INDEX] == 3 &&
+           sum_of(bytes, DATA + 8) == bytes[DATA + 8];
+}
+
 static size_t request_length(const uint8_t *bytes, size_t size)
 {
+    if (has_printed_limits(bytes, size))
+        return DATA + 9;
     if (size <= DATA || bytes[START] != 0x3A || !bytes[LENGTH] ||
         size < (size_t)DATA + bytes[LENGTH])
         return 0;
@@ -159,10 +174,16 @@ static size_t request_length(const uint8_t *bytes, size_t size)
 }
 
 // `frame` has its header from TO to INDEX, and its data.
-static void emit(uint8_t *frame, size_t data_size, Buffer *out)
+static void emit(SimDevice *device, uint8_t *frame, size_t data_size, Buffer *out)
 {
+    bool printed = device->model == MODEL_JD01C && frame[PRODUCT] == MONITOR &&
+                   *sim_field(device, "printed_forms");
     frame[START] = 0x2A;
     frame[LENGTH] = (uint8_t)(data_size + 1);
+    if (printed && frame[COMMAND] == 'R' && frame[INDEX] == 1)
+        frame[DATA + data_size++] = (uint8_t)*sim_field(device, "mode");
+    if (printed && frame[COMMAND] == 'P' && frame[INDEX] == 3)
+        frame[LENGTH] = 7;
     frame[DATA + data_size] = sum_of(frame, DATA + data_size);
     buffer_append(out, frame, DATA + data_size + 1);
 }
@@ -208,6 +229,8 @@ static int serve_page(SimDevice *device, const uint8_t *request, uint8_t *data)
                            (request[COMMAND] | 0x20) == 'p';
     if (!page || (monitor_setting && page->index == 2 && *sim_field(device, "radio") != 1))
         return -1;
+    if (page->slots && request[INDEX] == page->all_index && *sim_field(device, "single_reads"))
+        return -1;
     size_t size = transfer(device, page, request[INDEX], PACK, data);
     if (monitor_setting && page->index == 3 && *sim_field(device, "short_limits"))
         size = 6;
@@ -216,7 +239,9 @@ static int serve_page(SimDevice *device, const uint8_t *request, uint8_t *data)
         put_be(data, 4, (uint64_t)sim_shown_count(device, *sim_field(device, "count1")));
     if (request[COMMAND] < 'a')
         return (int)size;
-    if (request[LENGTH] != size + 1)
+    bool printed = monitor_setting && page->index == 3 && *sim_field(device, "printed_forms");
+    if (printed ? request[LENGTH] != 7 || !has_printed_limits(request, DATA + 9)
+                : request[LENGTH] != size + 1)
         return -1;
     memcpy(data, request + DATA, size);
     if (sim_device_takes_write(device))
@@ -269,7 +294,7 @@ static void serve(SimDevice *device, const uint8_t *request, size_t size, Buffer
             lora ? serve_lora(device, request, reply) : serve_page(device, request, reply + DATA);
     }
     if (data_size >= 0)
-        emit(reply, (size_t)data_size, out);
+        emit(device, reply, (size_t)data_size, out);
 }
 
 static void report(SimDevice *device, unsigned attempt, Buffer *out)
@@ -279,8 +304,8 @@ static void report(SimDevice *device, unsigned attempt, Buffer *out)
     size_t size = transfer(device, find_page(device, frame), 1, PACK, frame + DATA);
     put_be(frame + TO, 2, (uint64_t)*sim_field(device, "host_address"));
     put_be(frame + FROM, 2, (uint64_t)device->address);
-    frame[COMMAND] = 'r';
-    emit(frame, size, out);
+    frame[COMMAND] = device->uploads ? 'R' : 'r';
+    emit(device, frame, size, out);
 }
 
 const SimProtocol sim_sunpn = {"sunpn", request_length, serve, report};
