@@ -84,8 +84,8 @@ include tests/simulation/files.am
 tests_simulation_run_CFLAGS = $(tests_unit_run_CFLAGS)
 
 if FUZZERS
-noinst_PROGRAMS = tests/fuzz/sunpn tests/fuzz/modbus tests/fuzz/sz06 tests/fuzz/receiver \
-	tests/fuzz/command tests/fuzz/config
+noinst_PROGRAMS = tests/fuzz/sunpn tests/fuzz/modbus tests/fuzz/modbus_ascii tests/fuzz/sz06 \
+	tests/fuzz/receiver tests/fuzz/command tests/fuzz/config
 $(noinst_PROGRAMS): AM_LDFLAGS += -fsanitize=fuzzer
 endif
 floor_sources = tests/fuzz/floor.c tests/fuzz/floor.h tests/fuzz/fuzz.h

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "bus/scaling.h"
 
 void device_init(Device *device, const DeviceConfig *config, const Observer *observer, Micros now)
 {
@@ -10,11 +11,16 @@ void device_init(Device *device, const DeviceConfig *config, const Observer *obs
     *device = (Device){
         .config = config, .observer = observer, .points = profile->points, .heard_at = now};
     device->poll = (Poll){.reads = profile->reads,
+                          .slots = config->poll == NEVER ? NULL : timetable_new(profile, now),
                           .read_count = profile->read_count,
                           .witness = SIZE_MAX,
                           .grid = now};
     device->poll.due = config->poll == NEVER || !profile->read_count ? NEVER : now;
-    if (profile->model->learn) {
+    while (device->poll.slots && !device->poll.slots[device->poll.cursor].wanted)
+        device->poll.cursor++;
+    if (profile->has_exponents)
+        device->held = xcalloc(profile->point_count, sizeof *device->held);
+    if (profile->model->learn || profile->has_exponents) {
         device->learnt = xcalloc(profile->point_count, sizeof(Point));
         device->points =
             memcpy(device->learnt, profile->points, profile->point_count * sizeof(Point));
@@ -24,6 +30,10 @@ void device_init(Device *device, const DeviceConfig *config, const Observer *obs
 void device_release(Device *device)
 {
     free(device->learnt);
+    free(device->held);
+    free(device->diagnosis);
+    free(device->poll.slots);
+    pieces_release(&device->poll.pieces);
     free(device->late);
     free(device->last_report.held);
     free(device->poll.split_reads);
@@ -40,6 +50,13 @@ void device_lost(Device *device, const char *reason)
 {
     device->observer->lost(device, reason);
     device->reported_lost = true;
+}
+
+void device_diagnose(Device *device, const char *diagnosis, Micros now)
+{
+    free(device->diagnosis);
+    device->diagnosis = diagnosis ? xstrdup(diagnosis) : NULL;
+    device->diagnosed_at = now;
 }
 
 Micros device_pause(unsigned asked)
@@ -98,13 +115,21 @@ static void learn(Device *device, const Block *block, const Incoming *frame)
         device->observer->reshaped(device);
 }
 
+// A report may be a shorter form of its block.
+static bool is_left_out(const Point *point, const Incoming *frame)
+{
+    return frame->role == ROLE_REPORT && point->read.offset >= frame->size;
+}
+
 void device_take(Device *device, const Block *block, const Incoming *frame)
 {
     learn(device, block, frame);
+    scaling_take_exponents(device, block, frame);
     for (size_t i = 0; i < device->config->profile->point_count; i++) {
         const Point *point = &device->points[i];
         Reading reading;
-        if (is_live(point) && device_decode(point, &point->read, block, frame, &reading))
+        if (is_live(point) && !point->scale_from && !is_left_out(point, frame) &&
+            device_decode(point, &point->read, block, frame, &reading))
             device->observer->reading(device, i, &reading);
     }
 }
@@ -112,6 +137,8 @@ void device_take(Device *device, const Block *block, const Incoming *frame)
 void device_fail(Device *device, const Block *block, const char *cause)
 {
     Reading reading = {.value = value_null(cause)};
+    scaling_take_exponents(device, block, NULL);
+    scaling_hold(device, block, NULL);
     for (size_t i = 0; i < device->config->profile->point_count; i++)
         if (is_live(&device->points[i]) && place_within(&device->points[i].read, block) >= 0)
             device->observer->reading(device, i, &reading);

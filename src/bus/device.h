@@ -1,6 +1,8 @@
 // A device as its bus knows it, and what the bus tells the layers above.
 #pragma once
 
+#include "bus/pieces.h"
+#include "bus/timetable.h"
 #include "config/config.h"
 
 typedef struct Device Device;
@@ -34,6 +36,8 @@ typedef struct {
 typedef struct {
     const Block *reads;
     Block *split_reads; // `reads`, once they differ from the profile's
+    Slot *slots;        // of the reads; NULL if every round takes them all
+    Pieces pieces;
     size_t read_count, cursor;
     size_t witness; // the read last answered, or SIZE_MAX
     bool asking_witness, in_round, answered;
@@ -45,7 +49,7 @@ typedef struct {
     Micros slowest;   // of its recent replies, beyond their time on the wire
     Micros missed_at; // when the last unanswered read was sent
     unsigned attempt, misses;
-    Micros due, grid, backoff;
+    Micros due, grid, backoff, began_at;
     Micros ended_at; // of the last round: among equals, the one that has waited longest goes first
     Micros cost, last_cost; // line time of this round and of the last
     Micros cost_at_turn;    // when it last gave way
@@ -72,7 +76,14 @@ struct Device {
     const Observer *observer;
     void *owner;
     const Point *points;
-    Point *learnt; // `points`, for a model that learns
+    Point *learnt; // `points`, for a model that learns, or with exponents
+    struct {
+        bool waits;
+        uint8_t bytes[8];
+    } * held; // for each point, with exponents; see scaling.h
+    ReadForm form;
+    char *diagnosis; // why what last came from it was no answer, or NULL
+    Micros diagnosed_at;
     Poll poll;
     LateReplies *late; // one for each kind of request, once there has been any
     ForeignReplies foreign;
@@ -83,7 +94,7 @@ struct Device {
     uint64_t last_oddity; // a hash of an image
     struct {
         uint64_t hash; // of its image
-        Micros at;
+        Micros at;     // or 0
         uint8_t retry;
         Incoming *held; // a resend that the next poll is to judge, or NULL
     } last_report;
@@ -93,6 +104,8 @@ void device_init(Device *device, const DeviceConfig *config, const Observer *obs
 void device_release(Device *device);
 void device_heard(Device *device, Micros now);
 void device_lost(Device *device, const char *reason);
+// NULL forgets it.
+void device_diagnose(Device *device, const char *diagnosis, Micros now);
 // Whether an image that only a weak check vouches for should be read again before it counts.
 bool device_doubts(Device *device, const Block *block, const Incoming *frame);
 // Gives the observer a reading of each polled point in the block.

@@ -1,5 +1,7 @@
 #include "bus/exchange.h"
 
+#include <string.h>
+
 #include "base/log.h"
 #include "bus/timing.h"
 
@@ -10,9 +12,8 @@
 // A line that is never quiet is used all the same.
 #define LONGEST_QUIET_WAIT (250 * MILLISECOND)
 
-static void trace(void *context, const char *what, const uint8_t *bytes, size_t size)
+static void trace(const Exchange *exchange, const char *what, const uint8_t *bytes, size_t size)
 {
-    const Exchange *exchange = context;
     if (!exchange->line.trace)
         return;
     Buffer text = {0};
@@ -22,6 +23,23 @@ static void trace(void *context, const char *what, const uint8_t *bytes, size_t 
     buffer_add_hex(&text, bytes, size);
     log_line(LEVEL_TRACE, "%s", text.data);
     buffer_free(&text);
+}
+
+static void on_consumed(void *context, const char *what, const uint8_t *bytes, size_t size)
+{
+    Exchange *exchange = context;
+    size_t stale = MIN(exchange->receiver.stale, size),
+           kept = MIN(size - stale, sizeof exchange->heard - exchange->heard_size);
+    trace(exchange, what, bytes, size);
+    if (strcmp(what, "echo") == 0)
+        return;
+    memcpy(exchange->heard + exchange->heard_size, bytes + stale, kept);
+    exchange->heard_size += kept;
+}
+
+void exchange_frame_used(Exchange *exchange, const Incoming *frame)
+{
+    exchange->heard_size -= MIN(exchange->heard_size, frame->length);
 }
 
 static bool believes(void *context, const Incoming *frame)
@@ -44,7 +62,7 @@ void exchange_init(Exchange *exchange, const BusConfig *bus, Line line, Listener
         .line = line,
         .listener = listener,
         .receiver = {
-            .context = exchange, .believes = believes, .trace = trace, .unframed = unframed}};
+            .context = exchange, .believes = believes, .trace = on_consumed, .unframed = unframed}};
 }
 
 void exchange_release(Exchange *exchange)
@@ -71,8 +89,8 @@ Micros exchange_quiet_at(Exchange *exchange, Micros silence, Micros now)
         return at;
     if (!exchange->waiting_for_quiet_since)
         exchange->waiting_for_quiet_since = at;
-    return MIN(at,
-               exchange->waiting_for_quiet_since + LONGEST_QUIET_WAIT + wire_time(link, FRAME_MAX));
+    return MIN(at, exchange->waiting_for_quiet_since + LONGEST_QUIET_WAIT +
+                       wire_time(link, BINARY_FRAME_MAX));
 }
 
 // When the last byte will have left.
@@ -104,6 +122,7 @@ void exchange_open(Exchange *exchange, Micros wait, Micros expires, Micros now)
     size_t size = station_encode(&exchange->request, frame);
     Micros left = sent_by(exchange, size, now);
     exchange->open = true;
+    exchange->heard_size = 0;
     exchange->sent_at = now;
     exchange->deadline = left + wait;
     exchange->allowance = exchange->deadline - now;

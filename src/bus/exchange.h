@@ -40,6 +40,9 @@ typedef struct {
     uint16_t transactions;
     Micros sent_at, deadline;
     Micros allowance; // from sending to the first deadline
+    // What has come since the request, and has been of no use to anyone.
+    size_t heard_size;
+    uint8_t heard[FRAME_MAX];
 } Exchange;
 
 void exchange_init(Exchange *exchange, const BusConfig *bus, Line line, Listener listener);
@@ -53,6 +56,8 @@ void exchange_acknowledge(Exchange *exchange, const uint8_t *bytes, size_t size,
 void exchange_open(Exchange *exchange, Micros wait, Micros expires, Micros now);
 // At most RECEIVER_CHUNK bytes.
 void exchange_receive(Exchange *exchange, const uint8_t *bytes, size_t size, Micros now);
+// For the listener: the frame in hand has been of use.
+void exchange_frame_used(Exchange *exchange, const Incoming *frame);
 // At the deadline: gives out the frames that a reply which never ended has hidden.
 void exchange_flush(Exchange *exchange, Micros now);
 uint64_t exchange_damaged_frames(const Exchange *exchange);

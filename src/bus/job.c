@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "bus/job_frame.h"
+#include "bus/job_read.h"
 
 #define LONGEST_HOLD (500 * MILLISECOND)
 // A doubt about a count is given this long to settle, while that leaves time for the command.
@@ -28,7 +29,9 @@ bool job_check_write(const DeviceConfig *device, const Point *point, const Value
     if (device->access < needed)
         return FAIL_AS(error, ERROR_FORBIDDEN, "%s needs \"access: %s\" in the configuration of %s",
                        point->name, access_names[needed], device->name);
-    return point_encode(point, wanted, field, error);
+    // Its range is known only once its exponent has been read, and is checked again then.
+    return point_check_limits(point, wanted, error) &&
+           (point->scale_from || point_encode(point, wanted, field, error));
 }
 
 void job_release(Job *job)
@@ -38,6 +41,7 @@ void job_release(Job *job)
         value_release(&job->items[i].result);
     }
     free(job->items);
+    pieces_release(&job->pieces);
 }
 
 static bool tell_counter(Job *job, CounterSetting step)
@@ -86,7 +90,7 @@ bool job_goes_before(const Job *earlier, const Job *later)
 
 Micros job_ready_at(const Job *job)
 {
-    return MAX(job->held_until, job->paused_until);
+    return job->awaits_report ? NEVER : MAX(job->held_until, job->paused_until);
 }
 
 bool job_is_urgent(const Job *job)
@@ -94,17 +98,45 @@ bool job_is_urgent(const Job *job)
     return job->step == STEP_WRITE && job->fetched;
 }
 
+static bool may_be_asleep(const Job *job)
+{
+    const Device *device = job->device;
+    return !job->awake && device->config->station.driver->family == FAMILY_SZ06 &&
+           device->poll.read_count &&
+           (device->config->only_reports || (device->silent && device->last_report.at));
+}
+
+void job_node_awoke(Job *job)
+{
+    if (job->step == STEP_WAKE && job->awaits_report) {
+        job->awake = true;
+        job->awaits_report = false;
+        go_to(job, STEP_BEGIN);
+    }
+}
+
 void job_begin_frame(Job *job)
 {
-    if (!job->writes) {
-        go_to(job, STEP_READ);
+    const Point *point = frame_lead(job);
+    if (may_be_asleep(job)) {
+        go_to(job, STEP_WAKE);
         return;
     }
-    const Point *point = frame_lead(job);
-    job->announced = job->fetched = job->acknowledged = false;
+    if (!job->writes) {
+        go_to(job, STEP_READ);
+        Block block = job_next_block(job);
+        if (!read_has_exponent(job, point, &block))
+            go_to(job, STEP_SCALE);
+        return;
+    }
+    if (point->scale_from && point->scale_from != job->exponent_read) {
+        go_to(job, STEP_SCALE);
+        return;
+    }
+    job->announced = job->fetched = job->acknowledged = job->understated = false;
     job->size = point->write.block.size;
     memset(job->image, 0, sizeof job->image);
-    bool partial = point->size < point->write.block.size || point->flags & POINT_ONE_BIT;
+    bool partial = point->size < point->write.block.size || point->width;
     if (!point_is_readable(point) || !(partial || point->flags & (POINT_COUNTER | POINT_ABSENT))) {
         prepare_write(job);
         return;
@@ -119,21 +151,10 @@ void job_fetch_again(Job *job)
         go_to(job, STEP_FETCH);
 }
 
-static const Place *place_to_read(const Job *job)
-{
-    return job->writes ? point_source(frame_lead(job)) : &frame_lead(job)->read;
-}
-
-// Some devices answer only the reads that their manual shows, so we ask as the poll does.
 Block job_next_block(const Job *job)
 {
-    const Poll *poll = &job->device->poll;
-    if (job->step == STEP_WRITE || (job->step == STEP_BEGIN && job->writes))
-        return frame_lead(job)->write.block;
-    for (const Block *read = poll->reads; read < poll->reads + poll->read_count; read++)
-        if (place_within(place_to_read(job), read) >= 0 && !block_equal(read, &job->useless))
-            return *read;
-    return place_to_read(job)->block;
+    bool writing = job->step == STEP_WRITE || (job->step == STEP_BEGIN && job->writes);
+    return writing ? frame_lead(job)->write.block : read_block(job);
 }
 
 void job_next_request(const Job *job, Request *request)
@@ -142,6 +163,7 @@ void job_next_request(const Job *job, Request *request)
     request->block = job_next_block(job);
     request->permanent = job->permanent;
     request->attempt = (uint8_t)job->attempt;
+    request->understated = job->understated;
     request->size = job->size;
     memcpy(request->image, job->image, job->size);
 }
@@ -236,7 +258,7 @@ static void after_write(Job *job, const Incoming *frame, const char *reason, Mic
     // After a new address or channel the node could not be asked.
     if (frame && point->write.block.flags & BLOCK_ACK_HAS_IMAGE)
         verify(job, &point_source(point)->block, frame, now);
-    else if (!point_is_readable(point))
+    else if (!point_is_readable(point) || point->flags & POINT_UNVERIFIED)
         end_unverified(job, ERROR_TIMEOUT, reason);
 }
 
@@ -246,7 +268,8 @@ static void take_read(Job *job, const Block *block, const Incoming *frame, const
     for (size_t i = job->cursor; i < job->item_count; i++) {
         const Point *point = &job->device->points[job->items[i].point];
         Reading reading = {.value = value_null(cause)};
-        if (job->items[i].done || place_within(&point->read, block) < 0)
+        if (job->items[i].done || place_within(&point->read, block) < 0 ||
+            (frame && i > job->cursor && !read_has_exponent(job, point, block)))
             continue;
         if (frame)
             device_decode(point, &point->read, block, frame, &reading);
@@ -270,7 +293,7 @@ static void fail_read(Job *job, ErrorCode code, const char *cause)
 
 static void fail_step(Job *job, ErrorCode code, const char *cause)
 {
-    if (job->step == STEP_READ) {
+    if (!job->writes) {
         fail_read(job, code, cause);
     } else if (job->step == STEP_VERIFY) {
         end_unverified(job, code, cause);
@@ -286,7 +309,7 @@ static void fail_step(Job *job, ErrorCode code, const char *cause)
 // The poll's read may fail because of another point in it.
 static bool falls_back_to_own_read(Job *job, const Block *block)
 {
-    if (block_equal(block, &place_to_read(job)->block))
+    if (block_equal(block, &read_place(job)->block))
         return false;
     job->useless = *block;
     return true;
@@ -321,8 +344,19 @@ void job_answered(Job *job, const Block *block, const Incoming *frame, Micros no
     device_take(job->device, block, frame);
     if (job->step == STEP_VERIFY) {
         verify(job, block, frame, now);
+    } else if (job->step == STEP_SCALE) {
+        job->exponent_read = frame_lead(job)->scale_from;
+        go_to(job, STEP_BEGIN);
+    } else if (job->step == STEP_WAKE) {
+        job->awake = true;
+        if (job->writes)
+            go_to(job, STEP_BEGIN);
+        else
+            take_read(job, block, frame, NULL);
     } else if (waits_for_total(job, now)) {
         job->attempt = 0;
+    } else if (job->step == STEP_READ && !read_has_exponent(job, frame_lead(job), block)) {
+        go_to(job, STEP_SCALE); // it has fallen back to a read without it
     } else if (job->step == STEP_READ) {
         take_read(job, block, frame, NULL);
     } else if (!waits_for_store(job, now)) {
@@ -339,6 +373,10 @@ void job_unanswered(Job *job, const Block *block, const char *reason, Micros now
         return;
     }
     const Poll *poll = &job->device->poll;
+    if (job->step == STEP_WAKE) {
+        job->awaits_report = job->attempt++ >= job->device->config->retries;
+        return;
+    }
     // A dead device gets one try, as with its probes.
     unsigned retries = poll->dead || (job->survey && job->heard) ? 0 : job->device->config->retries;
     bool known_to_work =

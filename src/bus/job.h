@@ -5,6 +5,9 @@
 //   BEGIN -> READ                      for a read
 //   BEGIN -> [FETCH] -> WRITE -> VERIFY  for a write; FETCH finds the rest of the frame
 //
+// Between BEGIN and the rest may come WAKE, which waits until a sleeping node is heard, or SCALE,
+// which reads the point's exponent.
+//
 // Reads may be repeated, with pauses in which the line is free for others. WRITE is left once it
 // has been sent and is never entered again for that frame: its first copy may have been applied.
 // Only VERIFY goes on past the deadline.
@@ -19,7 +22,16 @@ typedef struct {
     bool done;    // `result` is set
 } JobItem;
 
-typedef enum { STEP_BEGIN, STEP_FETCH, STEP_WRITE, STEP_VERIFY, STEP_READ, STEP_DONE } JobStep;
+typedef enum {
+    STEP_BEGIN,
+    STEP_WAKE,
+    STEP_SCALE,
+    STEP_FETCH,
+    STEP_WRITE,
+    STEP_VERIFY,
+    STEP_READ,
+    STEP_DONE
+} JobStep;
 
 typedef struct Job {
     Device *device;
@@ -45,6 +57,10 @@ typedef struct Job {
     bool confirming;     // the read in hand has been answered once, and doubted
     Micros sent_at;      // of its last request, or 0
     bool wrote, heard;
+    bool awake, awaits_report; // of a node that sleeps
+    uint16_t exponent_read;    // the `scale_from` that SCALE has been done for
+    bool understated;          // as the frame that was fetched
+    Pieces pieces;
     bool announced, fetched, acknowledged; // of the frame in hand
     uint64_t count_before, count_wanted;
     size_t size;
@@ -70,6 +86,7 @@ void job_next_request(const Job *job, Request *request);
 void job_sent(Job *job, Micros now);
 void job_answered(Job *job, const Block *block, const Incoming *frame, Micros now);
 void job_unanswered(Job *job, const Block *block, const char *reason, Micros now);
+void job_node_awoke(Job *job);
 // What it has fetched may be out of date.
 void job_fetch_again(Job *job);
 // Ends it early: as expired, unless something was written.

@@ -17,7 +17,8 @@ static bool in_frame(const Job *job, size_t item)
     const Block *own = &point_of(job, item)->write.block;
     return item == job->cursor ||
            (!job->items[item].done && block_equal(own, &frame_lead(job)->write.block) &&
-            !(point_of(job, item)->flags & POINT_COUNTER));
+            !(point_of(job, item)->flags & POINT_COUNTER) &&
+            point_of(job, item)->scale_from == frame_lead(job)->scale_from);
 }
 
 // What the device should show for an item once it has been written.
@@ -43,6 +44,7 @@ void frame_take_fetched(Job *job, const Block *block, const Incoming *frame)
     Reading before;
     device_decode(point, source, block, frame, &before);
     job->count_before = before.count;
+    job->understated = frame->understated;
     if (point_is_writable(point)) { // a port may just have turned out to be an input
         size_t start =
             MIN((size_t)(place_within(source, block) - point->write.offset), frame->size);

@@ -37,7 +37,7 @@ Micros late_safe_from(const Device *device, const Block *block)
 // While a reply is missing, each answer may be that one, with its own still to come.
 void late_note_outcome(Device *device, const Exchange *exchange, bool answered, Micros now)
 {
-    if (!(device->config->station.driver->flags & DRIVER_ANONYMOUS) || (answered && !device->late))
+    if (!station_is_anonymous(&device->config->station) || (answered && !device->late))
         return;
     if (!device->late)
         device->late = xcalloc(KINDS, sizeof *device->late);
@@ -79,11 +79,13 @@ ForeignReplies late_after_restart(const Device *device, Micros now)
 {
     const Block *reads = device->poll.reads;
     bool alike = false;
+    for (size_t i = 0; i < device->poll.read_count; i++) // as the pieces of a long one are
+        alike |= reads[i].size > 2 * device->config->profile->limits.max_registers;
     for (size_t i = 0; i < device->poll.read_count && !alike; i++)
         for (size_t j = 0; j < i; j++)
             alike |= reads[i].command == reads[j].command &&
                      (reads[i].size == reads[j].size || reads[i].flags & BLOCK_BITS);
-    if (!alike || !(device->config->station.driver->flags & DRIVER_ANONYMOUS))
+    if (!alike || !station_is_anonymous(&device->config->station))
         return (ForeignReplies){0};
     return (ForeignReplies){1, .until = now + MIN(device->config->timeout, LONGEST_WAIT_AT_START)};
 }

@@ -2,12 +2,16 @@
 
 #include <stdio.h>
 
+#include "bus/diagnosis.h"
 #include "bus/late.h"
 #include "bus/other_master.h"
 #include "bus/poll.h"
 #include "bus/probes.h"
 #include "bus/reports.h"
 #include "bus/turn.h"
+
+// Noise comes and goes, and the status should not.
+#define DIAGNOSIS_LIFE MINUTE
 
 static bool believes(void *context, const Incoming *frame)
 {
@@ -30,18 +34,27 @@ static void close_exchange(Scheduler *scheduler, bool answered, bool lost, Micro
     late_note_outcome(scheduler->asked, exchange, answered, now);
 }
 
+static Pieces *pieces_in_hand(const Scheduler *scheduler)
+{
+    return scheduler->asker ? &scheduler->asker->pieces : &scheduler->asked->poll.pieces;
+}
+
 static void take_silence(Scheduler *scheduler, const char *reason, bool cut_short, Micros now)
 {
     Device *device = scheduler->asked;
     Micros sent_at = scheduler->exchange.sent_at;
     bool probe = !scheduler->asker && device->poll.dead;
+    pieces_in_hand(scheduler)->size = 0;
+    if (!cut_short &&
+        form_unanswered(&device->form, &scheduler->exchange.request.block, &scheduler->wanted))
+        return;
     device->silent = true;
     scheduler->stats.timeouts++;
-    snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s: %.250s",
+    snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s: %.380s",
              device->config->name, reason);
     if (scheduler->asker) {
         device->commanded_at = now;
-        job_unanswered(scheduler->asker, &scheduler->exchange.request.block, reason, now);
+        job_unanswered(scheduler->asker, &scheduler->wanted, reason, now);
     } else {
         reports_settle(device, false);
         device->poll.missed_at = sent_at;
@@ -59,25 +72,14 @@ static bool doubts(Scheduler *scheduler, const Incoming *frame)
     bool *confirming =
         scheduler->asker ? &scheduler->asker->confirming : &scheduler->asked->poll.confirming;
     *confirming = !*confirming && frame->answer == ANSWER_GOOD && !request->write &&
-                  device_doubts(scheduler->asked, &request->block, frame);
+                  device_doubts(scheduler->asked, &scheduler->wanted, frame);
     return *confirming;
 }
 
-static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
+static void take_whole_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
 {
-    Exchange *exchange = &scheduler->exchange;
     Device *device = scheduler->asked;
-    const Block *block = &exchange->request.block;
-    close_exchange(scheduler, true, frame->answer == ANSWER_NO_ROUTE, now);
-    scheduler->interrupted = false;
-    if (frame->answer == ANSWER_NO_ROUTE) {
-        take_silence(scheduler, frame->refusal, false, now);
-        return;
-    }
-    device->silent = false;
-    if (!scheduler->asker)
-        poll_note_pace(
-            device, now - exchange->sent_at - (exchange->allowance - device->config->timeout), now);
+    const Block *block = &scheduler->wanted;
     if (doubts(scheduler, frame))
         return;
     if (device->poll.dead)
@@ -96,13 +98,45 @@ static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
         device->observer->polled(device);
 }
 
+static void take_answer(Scheduler *scheduler, const Incoming *frame, Micros now)
+{
+    Exchange *exchange = &scheduler->exchange;
+    Device *device = scheduler->asked;
+    const Block *asked = &exchange->request.block;
+    close_exchange(scheduler, true, frame->answer == ANSWER_NO_ROUTE, now);
+    scheduler->interrupted = false;
+    if (frame->answer == ANSWER_NO_ROUTE) {
+        take_silence(scheduler, frame->refusal, false, now);
+        return;
+    }
+    device->silent = false;
+    if (!scheduler->asker)
+        poll_note_pace(
+            device, now - exchange->sent_at - (exchange->allowance - device->config->timeout), now);
+    Incoming whole = *frame;
+    bool complete =
+        exchange->request.write || pieces_take(pieces_in_hand(scheduler), asked, &whole);
+    form_answered(&device->form, asked, &scheduler->wanted, complete && !scheduler->asker);
+    if (complete)
+        take_whole_answer(scheduler, &whole, now);
+    else if (!scheduler->asker)
+        poll_goes_on(device, now);
+    device_diagnose(device, NULL, now);
+}
+
 static void take_stray(Scheduler *scheduler, const Incoming *frame, const uint32_t *node,
                        Micros now)
 {
     Device *device = reports_sender(scheduler, frame, node);
     scheduler->stats.stray_frames++;
-    if (device)
-        late_note_stray(device, frame->block.command, now);
+    if (!device)
+        return;
+    late_note_stray(device, frame->block.command, now);
+    if (!device->silent || other_master_present(scheduler, now) ||
+        (scheduler->exchange.open && scheduler->asked == device))
+        return;
+    device_diagnose(device, "its reply came too late; raise \"timeout\"", now);
+    exchange_frame_used(&scheduler->exchange, frame);
 }
 
 static void take_frame(void *context, const Incoming *frame, const uint32_t *node, Micros now)
@@ -115,10 +149,10 @@ static void take_frame(void *context, const Incoming *frame, const uint32_t *nod
         connection_answered(&scheduler->connection, now);
     if (frame->answer != ANSWER_NONE && !scheduler->spoiled)
         take_answer(scheduler, frame, now);
-    else if (frame->role == ROLE_REPORT)
-        reports_take(scheduler, frame, node, now);
-    else
+    else if (frame->role != ROLE_REPORT)
         take_stray(scheduler, frame, node, now);
+    else if (reports_take(scheduler, frame, node, now) || !frame->overheard)
+        exchange_frame_used(&scheduler->exchange, frame);
 }
 
 Listener outcome_listener(Scheduler *scheduler)
@@ -126,12 +160,16 @@ Listener outcome_listener(Scheduler *scheduler)
     return (Listener){scheduler, believes, take_frame, other_master_overhear};
 }
 
-Reason outcome_explain_silence(const Scheduler *scheduler, Micros now)
+Reason outcome_explain_silence(const Scheduler *scheduler, const Device *device, Micros now)
 {
     Reason reason;
-    snprintf(reason.text, sizeof reason.text, "timeout: no valid reply%s%s%s",
-             *scheduler->caveat ? "; " : "", scheduler->caveat,
-             other_master_present(scheduler, now) ? "; another master is on this line" : "");
+    bool diagnosed = device->diagnosis && now - device->diagnosed_at < DIAGNOSIS_LIFE;
+    const char *why = other_master_present(scheduler, now)
+                          ? "another master is on this line; remove it, as a line can have only one"
+                      : diagnosed ? device->diagnosis
+                                  : "";
+    snprintf(reason.text, sizeof reason.text, "timeout: no valid reply%s%s%s%s",
+             *scheduler->caveat ? "; " : "", scheduler->caveat, *why ? "; " : "", why);
     return reason;
 }
 
@@ -144,7 +182,13 @@ void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now)
     close_exchange(scheduler, false, !cut_short, now);
     if (cut_short)
         scheduler->cut_short_at = now;
-    take_silence(scheduler, outcome_explain_silence(scheduler, now).text, cut_short, now);
+    Buffer why = {0};
+    diagnose(exchange, &why);
+    if (why.length)
+        device_diagnose(scheduler->asked, why.data, now);
+    buffer_free(&why);
+    take_silence(scheduler, outcome_explain_silence(scheduler, scheduler->asked, now).text,
+                 cut_short, now);
 }
 
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now)

@@ -9,8 +9,8 @@ void outcome_of_timeout(Scheduler *scheduler, bool cut_short, Micros now);
 void outcome_of_broken_link(Scheduler *scheduler, const char *reason, Micros now);
 
 typedef struct {
-    char text[250];
+    char text[380];
 } Reason;
 
 // The reason to give for a device that does not answer.
-Reason outcome_explain_silence(const Scheduler *scheduler, Micros now);
+Reason outcome_explain_silence(const Scheduler *scheduler, const Device *device, Micros now);

@@ -1,6 +1,10 @@
 #include "bus/poll.h"
 
+#include <stdio.h>
 #include <string.h>
+
+#include "bus/scaling.h"
+#include "model/plan.h"
 
 #define FIRST_BACKOFF SECOND
 #define LONGEST_BACKOFF (8 * SECOND)
@@ -60,6 +64,7 @@ void poll_sent(Device *device, Micros now)
     if (poll->in_round)
         return;
     poll->in_round = true;
+    poll->began_at = now;
     poll->answered = false;
     poll->cost = poll->cost_at_turn = 0;
     // Rounds stay on the grid that began at start-up, so they never drift; missed ones are skipped.
@@ -67,56 +72,102 @@ void poll_sent(Device *device, Micros now)
         poll->grid += ((now - poll->grid) / period + 1) * period;
 }
 
-static void reset_round(Poll *poll)
+static size_t next_wanted(const Poll *poll, size_t from)
 {
-    poll->in_round = poll->asking_witness = poll->confirming = false;
-    poll->cursor = poll->attempt = 0;
+    while (poll->slots && from < poll->read_count && !poll->slots[from].wanted)
+        from++;
+    return from;
 }
 
-static void end_round(Device *device, Micros due, Micros now)
+static void plan_round(Poll *poll, RoundKind kind, Micros at)
+{
+    poll->in_round = poll->asking_witness = poll->confirming = false;
+    poll->attempt = 0;
+    poll->pieces.size = 0;
+    poll->due = at;
+    if (poll->slots)
+        timetable_choose(poll->slots, poll->read_count, kind, at);
+    poll->cursor = next_wanted(poll, 0);
+}
+
+static void end_round(Device *device, RoundKind next, Micros due, Micros now)
 {
     Poll *poll = &device->poll;
+    scaling_release(device);
     if (poll->answered)
         device->observer->polled(device);
-    reset_round(poll);
+    plan_round(poll, next, due);
     poll->last_cost = poll->cost;
-    poll->due = due;
     poll->ended_at = now;
 }
 
-static void advance(Device *device, Micros now)
+void poll_goes_on(Device *device, Micros now)
 {
     Poll *poll = &device->poll;
-    poll->attempt = 0;
     if (poll->cost - poll->cost_at_turn >= LONGEST_TURN) {
         poll->cost_at_turn = poll->cost;
         poll->due = now;
     }
-    if (++poll->cursor < poll->read_count)
+}
+
+static void advance(Device *device, bool failed, Micros now)
+{
+    Poll *poll = &device->poll;
+    poll->attempt = 0;
+    poll_goes_on(device, now);
+    if (poll->slots)
+        timetable_done(&poll->slots[poll->cursor], failed, poll->began_at);
+    poll->cursor = next_wanted(poll, poll->cursor + 1);
+    if (poll->cursor < poll->read_count)
         return;
     poll->paced = true;
-    Micros due = device->config->poll ? MAX(poll->grid, now) : now;
-    if (due > now + SECOND && device->observer->unsettled(device))
-        due = now + SECOND;
-    end_round(device, due, now);
+    scaling_release(device);
+    Micros due = poll->slots            ? MAX(timetable_due(poll->slots, poll->read_count), now)
+                 : device->config->poll ? MAX(poll->grid, now)
+                                        : now;
+    bool settling = (poll->slots || due > now + SECOND) && device->observer->unsettled(device);
+    end_round(device, settling ? ROUND_SETTLING : ROUND_ON_TIME,
+              settling ? MIN(due, now + SECOND) : due, now);
+}
+
+// A copy of the list with room for one more, after the item at the cursor.
+static void *with_room(const Poll *poll, const void *list, size_t size)
+{
+    size_t before = (poll->cursor + 1) * size;
+    char *longer = memcpy(xcalloc(poll->read_count + 1, size), list, before);
+    memcpy(longer + before + size, (const char *)list + before, poll->read_count * size - before);
+    return longer;
 }
 
 static bool split_read(Device *device)
 {
     Poll *poll = &device->poll;
+    const Profile *profile = device->config->profile;
     Block halves[2];
-    if (!profile_split_read(device->config->profile, &poll->reads[poll->cursor], halves))
+    if (!plan_split(profile, &poll->reads[poll->cursor], halves))
         return false;
-    Block *reads = xcalloc(poll->read_count + 1, sizeof *reads);
-    memcpy(reads, poll->reads, poll->cursor * sizeof *reads);
+    Block *reads = with_room(poll, poll->reads, sizeof *reads);
+    Slot *slots = poll->slots ? with_room(poll, poll->slots, sizeof *slots) : NULL;
     memcpy(reads + poll->cursor, halves, sizeof halves);
-    memcpy(reads + poll->cursor + 2, poll->reads + poll->cursor + 1,
-           (poll->read_count - poll->cursor - 1) * sizeof *reads);
+    for (size_t half = 0; slots && half < 2; half++)
+        slots[poll->cursor + half] =
+            timetable_slot(profile, &halves[half], poll->slots[poll->cursor].period,
+                           poll->slots[poll->cursor].due);
     free(poll->split_reads);
+    free(poll->slots);
     poll->reads = poll->split_reads = reads;
+    poll->slots = slots;
     poll->read_count++;
     poll->attempt = 0;
     return true;
+}
+
+static void fail_for_silence(Device *device, const Block *read)
+{
+    char cause[sizeof(Error)];
+    snprintf(cause, sizeof cause, "timeout: no reply to this read%s%s",
+             device->diagnosis ? "; " : "", device->diagnosis ? device->diagnosis : "");
+    device_fail(device, read, cause);
 }
 
 void poll_answered(Device *device, const Incoming *frame, Micros now)
@@ -126,7 +177,8 @@ void poll_answered(Device *device, const Incoming *frame, Micros now)
     bool was_dead = poll->dead;
     poll->witness = next_index(poll);
     poll->answered = true;
-    if (was_dead && poll->cursor > 0) { // a probe of a later read: begin a proper round
+    if (was_dead &&
+        poll->cursor != next_wanted(poll, 0)) { // a probe of a later read: begin a proper round
         poll_revive(device, now);
         return;
     }
@@ -137,16 +189,20 @@ void poll_answered(Device *device, const Incoming *frame, Micros now)
         poll->due = now + device_pause(++poll->attempt + 1);
         return;
     }
-    if (frame->answer == ANSWER_GOOD)
+    bool failed = frame->answer != ANSWER_GOOD || poll->asking_witness;
+    if (frame->answer == ANSWER_GOOD) {
         device_take(device, read, frame);
-    else if (!poll->asking_witness && frame->block_too_wide && split_read(device))
+        if (!poll->asking_witness) // its exponent may not be of this round
+            scaling_hold(device, read, frame);
+    } else if (!poll->asking_witness && frame->block_too_wide && split_read(device)) {
         return;
-    else if (!poll->asking_witness)
+    } else if (!poll->asking_witness) {
         device_fail(device, read, frame->refusal);
+    }
     if (poll->asking_witness)
-        device_fail(device, &poll->reads[poll->cursor], "timeout: no reply to this read");
+        fail_for_silence(device, &poll->reads[poll->cursor]);
     poll->asking_witness = false;
-    advance(device, now);
+    advance(device, failed, now);
 }
 
 static void declare_dead(Device *device, const char *reason, Micros now)
@@ -156,11 +212,15 @@ static void declare_dead(Device *device, const char *reason, Micros now)
     // Probes take the reads in turn, as some may never be served.
     size_t next = poll->dead ? poll->cursor + 1 : 0;
     poll->backoff = poll->dead ? MIN(poll->backoff * 2, LONGEST_BACKOFF) : FIRST_BACKOFF;
+    if (!poll->dead)
+        device->form = (ReadForm){.singly = device->form.singly, .excused = true};
     poll->dead = true;
-    end_round(device, now + poll->backoff, now);
     // What returns may be another device, so the reads merge again.
     poll->reads = profile->reads;
     poll->read_count = profile->read_count;
+    free(poll->slots);
+    poll->slots = timetable_new(profile, poll->grid - device->config->poll);
+    end_round(device, ROUND_EARLY, now + poll->backoff, now);
     poll->cursor = next % poll->read_count;
     poll->witness = SIZE_MAX;
     if (device->config->offline_after == NEVER)
@@ -184,12 +244,13 @@ void poll_unanswered(Device *device, const char *reason, bool cut_short, Micros 
         if (poll->asking_witness)
             return;
     }
-    for (size_t i = poll->cursor; poll->answered && i < poll->read_count; i++)
+    for (size_t i = poll->cursor; poll->answered && i < poll->read_count;
+         i = next_wanted(poll, i + 1))
         device_fail(device, &poll->reads[i], reason);
     if (++poll->misses >= MISSES_UNTIL_DEAD || !poll->ever_answered)
         declare_dead(device, reason, now);
     else // one miss may be noise; do not wait a long period to find out
-        end_round(device, MIN(MAX(poll->grid, now), now + SECOND), now);
+        end_round(device, ROUND_EARLY, MIN(MAX(poll->grid, now), now + SECOND), now);
 }
 
 void poll_soon(Device *device, Micros now)
@@ -197,8 +258,9 @@ void poll_soon(Device *device, Micros now)
     Poll *poll = &device->poll;
     if (poll->due == NEVER)
         return;
-    reset_round(poll);
-    poll->due = MIN(poll->due, now);
+    Micros due = MIN(poll->due, now);
+    plan_round(poll, ROUND_EARLY, now);
+    poll->due = due;
 }
 
 void poll_revive(Device *device, Micros now)

@@ -16,6 +16,8 @@ bool poll_is_risky(const Device *device);
 void poll_sent(Device *device, Micros now);
 // `delay` is the time that the reply took, beyond its time on the wire.
 void poll_note_pace(Device *device, Micros delay, Micros now);
+// Between two requests of a round.
+void poll_goes_on(Device *device, Micros now);
 void poll_answered(Device *device, const Incoming *frame, Micros now);
 void poll_unanswered(Device *device, const char *reason, bool cut_short, Micros now);
 // Brings the next round forward without moving the later ones.

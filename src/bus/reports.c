@@ -7,6 +7,8 @@
 #include "codec/sunpn.h"
 
 #define RESEND_WINDOW (2 * SECOND)
+#define OTHER_POLLER_REMEMBERED_FOR MINUTE
+enum { SIGNS_OF_ANOTHER_POLLER = 3 };
 
 Device *reports_sender(Scheduler *scheduler, const Incoming *frame, const uint32_t *node)
 {
@@ -111,7 +113,34 @@ static bool may_be_stale(Device *device, const Incoming *frame, Micros now)
     return stale;
 }
 
-void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *node, Micros now)
+bool reports_show_other_poller(const Scheduler *scheduler, Micros now)
+{
+    return scheduler->overheard.count >= SIGNS_OF_ANOTHER_POLLER &&
+           now - scheduler->overheard.last_at < OTHER_POLLER_REMEMBERED_FOR;
+}
+
+// One that comes within a few timeouts of a miss may just be late.
+static void note_overheard(Scheduler *scheduler, const Device *device, Micros now)
+{
+    if (device->poll.due == NEVER ||
+        (device->poll.missed_at && now - device->poll.missed_at < 3 * device->config->timeout))
+        return;
+    if (now - scheduler->overheard.last_at >= OTHER_POLLER_REMEMBERED_FOR)
+        scheduler->overheard.count = 0;
+    scheduler->overheard.last_at = now;
+    if (scheduler->overheard.count < SIGNS_OF_ANOTHER_POLLER &&
+        ++scheduler->overheard.count == SIGNS_OF_ANOTHER_POLLER)
+        log_line(LEVEL_WARNING, "bus %s: " GATEWAY_POLLS_TOO, scheduler->config->name);
+}
+
+static void wake_jobs(const Scheduler *scheduler, const Device *device)
+{
+    for (Job *job = scheduler->jobs; job; job = job->next)
+        if (job->device == device)
+            job_node_awoke(job);
+}
+
+bool reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *node, Micros now)
 {
     Device *device = reports_sender(scheduler, frame, node);
     const Block *block =
@@ -120,10 +149,14 @@ void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *n
         scheduler->stats.stray_frames++;
         if (!device)
             reports_note_stranger(scheduler, frame, node);
-        return;
+        return false;
     }
-    queue_acknowledgement(scheduler, device, frame);
-    bool stale = may_be_stale(device, frame, now);
+    if (frame->overheard)
+        note_overheard(scheduler, device, now);
+    else
+        queue_acknowledgement(scheduler, device, frame);
+    wake_jobs(scheduler, device);
+    bool stale = !frame->overheard && may_be_stale(device, frame, now);
     device_heard(device, now);
     poll_revive(device, now);
     reports_settle(device, true);
@@ -131,6 +164,7 @@ void reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *n
         device->last_report.held = memcpy(xcalloc(1, sizeof *frame), frame, sizeof *frame);
     else
         apply(device, frame);
-    if (frame->retry && !device->poll.in_round)
+    if (frame->retry && !frame->overheard && !device->poll.in_round)
         poll_soon(device, now);
+    return true;
 }

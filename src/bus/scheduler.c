@@ -4,9 +4,11 @@
 #include <string.h>
 
 #include "bus/late.h"
+#include "bus/other_master.h"
 #include "bus/outcome.h"
 #include "bus/poll.h"
 #include "bus/probes.h"
+#include "bus/reports.h"
 #include "bus/timing.h"
 #include "bus/turn.h"
 
@@ -94,9 +96,10 @@ static Micros sweep_jobs(Scheduler *scheduler, Micros now)
         if (scheduler->exchange.open && scheduler->asker == job)
             limit = NEVER;
         if (job->step != STEP_DONE && now >= limit)
-            job_abandon(job, scheduler->link_up
-                                 ? "its time ran out on its way, or while it waited for the bus"
-                                 : "the link is down");
+            job_abandon(job, !scheduler->link_up ? "the link is down"
+                             : job->awaits_report
+                                 ? "the node does not answer, and did not wake up in time"
+                                 : "its time ran out on its way, or while it waited for the bus");
         if (job->step == STEP_DONE) {
             finish_job(scheduler, link, now);
             continue;
@@ -123,8 +126,8 @@ static Micros longest_silence(const Scheduler *scheduler, const Device *device)
     const DeviceConfig *config = device->config;
     if (config->offline_after != NEVER || device->poll.due == NEVER)
         return config->offline_after;
-    return config->poll + LONGEST_DELAY +
-           (config->timeout + scheduler->silence) * 2 * (config->retries + 1);
+    return config->poll + LONGEST_DELAY + scheduler->config->connect_delay +
+           (config->timeout + scheduler->silence + config->gap) * 2 * (config->retries + 1);
 }
 
 static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
@@ -145,7 +148,7 @@ static Micros watch_silent_devices(Scheduler *scheduler, Micros now)
         else if (given)
             device_lost(device, "timeout: nothing heard for longer than offline_after");
         else if (device->poll.silent)
-            device_lost(device, outcome_explain_silence(scheduler, now).text);
+            device_lost(device, outcome_explain_silence(scheduler, device, now).text);
         else
             device_lost(device, "not polled for too long: its bus is held up");
     }
@@ -186,6 +189,11 @@ static void ask(Scheduler *scheduler, Turn turn, Micros now)
         request->write = false;
         request->attempt = (uint8_t)(poll->attempt + (poll->spared && !poll->misses));
     }
+    scheduler->wanted = request->block;
+    if (!request->write)
+        request->block = pieces_next(turn.job ? &turn.job->pieces : &turn.device->poll.pieces,
+                                     &turn.device->form, &scheduler->wanted,
+                                     turn.device->config->profile->limits);
     request->station = &turn.device->config->station;
     scheduler->asked = turn.device;
     scheduler->asker = turn.job;
@@ -215,7 +223,8 @@ static Micros start_next(Scheduler *scheduler, Micros now)
         return turn.at;
     bool write = turn.job && turn.job->step == STEP_WRITE;
     Micros at = connection_usable_at(&scheduler->connection, write);
-    at = at > now ? at : quiet_at(scheduler, 0, now);
+    at =
+        at > now ? at : quiet_at(scheduler, turn.device->config->gap - scheduler->config->gap, now);
     if (at > now)
         return at;
     ask(scheduler, turn, now);
@@ -252,6 +261,8 @@ Micros scheduler_run(Scheduler *scheduler, Micros now)
     next = MIN(next, other);
     if (!scheduler->link_up)
         return next;
+    if (now < scheduler->usable_at)
+        return MIN(next, scheduler->usable_at);
     other = send_acks(scheduler, now);
     if (exchange->open)
         other = MIN(other, give_up_at(scheduler, now));
@@ -267,7 +278,8 @@ void scheduler_link_up(Scheduler *scheduler, const char *caveat, Micros now)
     if (*caveat)
         snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s", caveat);
     scheduler->exchange.quiet_since = now;
-    probes_link_opened(scheduler, now);
+    scheduler->usable_at = now + scheduler->config->connect_delay;
+    probes_link_opened(scheduler, scheduler->usable_at);
     for (size_t i = 0; i < scheduler->config->device_count; i++)
         if (scheduler->devices[i].reported_lost && !scheduler->devices[i].poll.dead)
             poll_soon(&scheduler->devices[i], now);
@@ -286,6 +298,13 @@ void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting,
     snprintf(scheduler->stats.last_error, sizeof scheduler->stats.last_error, "%s", reason);
     for (size_t i = 0; i < scheduler->config->device_count; i++)
         device_lost(&scheduler->devices[i], reason);
+}
+
+const char *scheduler_warning(const Scheduler *scheduler, Micros now)
+{
+    if (other_master_present(scheduler, now))
+        return "another master is on this line";
+    return reports_show_other_poller(scheduler, now) ? GATEWAY_POLLS_TOO : NULL;
 }
 
 Micros scheduler_round_time(const Scheduler *scheduler)

@@ -15,18 +15,20 @@ typedef struct {
     Micros busy;
     Micros load_window_start, busy_at_window_start;
     double load; // of the last whole window
-    char last_error[400];
+    char last_error[520];
 } BusStats;
 
 typedef struct {
     const BusConfig *config;
     Device *devices;
     bool link_up;
+    Micros usable_at; // after its connect_delay
     char caveat[80];
     Connection connection;
     Exchange exchange;
     Device *asked;        // by the open or the last request
     Job *asker;           // NULL for a poll
+    Block wanted;         // of which the request may be a piece
     Micros patience_ends; // from then on the open request gives way to a waiting poll
     bool spoiled;         // an answer to it could as well be meant for another master
     bool interrupted;     // the last one ended because the link closed
@@ -50,6 +52,10 @@ typedef struct {
         uint8_t recent[MODBUS_READ_REQUEST_SIZE];
         Micros heard_at;
     } other_master;
+    struct {
+        unsigned count;
+        Micros last_at;
+    } overheard; // replies of polled monitors that we had not asked for
     BusStats stats;
 } Scheduler;
 
@@ -67,5 +73,7 @@ void scheduler_link_down(Scheduler *scheduler, const char *reason, bool lasting,
 // Fails with ERROR_BUSY, in the job's error.
 bool scheduler_submit(Scheduler *scheduler, Job *job);
 void scheduler_resume(Scheduler *scheduler);
+// What the bus has to tell beside its errors, or NULL.
+const char *scheduler_warning(const Scheduler *scheduler, Micros now);
 // The line time that the last poll of each answering device took.
 Micros scheduler_round_time(const Scheduler *scheduler);

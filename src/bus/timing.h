@@ -12,9 +12,10 @@ Micros bus_silence(const BusConfig *bus);
 
 // Line time only: devices add their own time to answer.
 typedef struct {
-    Micros round;    // one poll of every polled device
-    Micros shortest; // the shortest period above 0, or NEVER
-    double load;     // the share of the line that the periods ask for
+    Micros round;      // one poll of every polled device, without its slower points
+    Micros shortest;   // the shortest period above 0, or NEVER
+    Micros achievable; // the shortest period that its slower points leave time for, if any do
+    double load;       // the share of the line that the periods ask for
 } BusEstimate;
 
 BusEstimate bus_estimate(const BusConfig *bus);

@@ -10,4 +10,4 @@ typedef struct {
 } RollCall;
 
 // Asks every SUNPN device of a product for its addresses.
-RollCall call_the_roll(Wire *wire, uint8_t product);
+RollCall call_the_roll(Wire *wire, uint16_t address, uint8_t product);

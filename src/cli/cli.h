@@ -14,12 +14,16 @@ typedef enum {
     OPTION_TIMEOUT,
     OPTION_BAUD,
     OPTION_PARITY,
+    OPTION_DATA_BITS,
     OPTION_STOP_BITS,
     OPTION_ECHO,
     OPTION_ADDRESSES,
     OPTION_PROTOCOLS,
     OPTION_WAIT,
     OPTION_HOST_ADDRESS,
+    OPTION_CURRENT,
+    OPTION_PRODUCT,
+    OPTION_POINTS,
     OPTION_COUNT
 } Option;
 
@@ -39,6 +43,8 @@ int run_status(const Arguments *arguments);
 int run_scan(const Arguments *arguments);
 int run_address(const Arguments *arguments);
 int run_decode(const Arguments *arguments);
+
+void print_points(const BusConfig *bus);
 
 // Prints "fieldpost: ..." and returns `status`.
 int complain(int status, const char *format, ...) PRINTF_LIKE(2);

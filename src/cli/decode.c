@@ -70,8 +70,7 @@ static int locate(const Point *point, const Block *block, bool sized, bool any_i
             return places[i]->offset;
     // SUNPN can also read one slot of a bulk frame, by its number.
     const Block *bulk = &point->read.block;
-    if (bulk->product && point->flags & POINT_POLLED && bulk->index > 8 &&
-        bulk->command == block->command && bulk->product == block->product &&
+    if (bulk->slots && bulk->command == block->command && bulk->product == block->product &&
         block->index == point->read.offset / point->size + 1 &&
         (!sized || block->size == point->size))
         return 0;
@@ -149,15 +148,20 @@ int run_decode(const Arguments *arguments)
     Error error;
     for (size_t i = 0; i < arguments->word_count; i++)
         buffer_printf(&text, "%s%s", i ? " " : "", arguments->words[i]);
-    bool hex = parse_bytes(buffer_text(&text), &bytes, &error);
+    bool hex = (buffer_text(&text)[0] != ':' ||
+                FAIL(&error, "a Modbus ASCII frame is a colon and pairs of hex digits")) &&
+               parse_bytes(buffer_text(&text), &bytes, &error);
     if (hex) {
         consider(&best, "SUNPN", explain_sunpn, &bytes);
         consider(&best, "Modbus TCP", explain_modbus_tcp, &bytes);
         consider(&best, "Modbus RTU", explain_modbus_rtu, &bytes);
+        consider(&best, "Modbus ASCII", explain_modbus_ascii, &bytes);
         consider(&best, "SZ06 binary", explain_sz06_hex, &bytes);
         consider(&best, "SZ06 ASCII", explain_sz06_ascii, &bytes);
     }
-    consider(&best, "SZ06 ASCII", explain_sz06_ascii, &text); // such a frame may be given as it is
+    // These may be given as they are.
+    consider(&best, "Modbus ASCII", explain_modbus_ascii, &text);
+    consider(&best, "SZ06 ASCII", explain_sz06_ascii, &text);
     columns_print(&best.rows);
     buffer_free(&text);
     buffer_free(&bytes);

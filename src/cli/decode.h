@@ -14,6 +14,7 @@ typedef enum {
 // Each adds rows to `out`, and sets `problem` for a fit below FIT_UNCHECKED.
 Fit explain_sunpn(const uint8_t *bytes, size_t size, Columns *out, Error *problem);
 Fit explain_modbus_rtu(const uint8_t *bytes, size_t size, Columns *out, Error *problem);
+Fit explain_modbus_ascii(const uint8_t *bytes, size_t size, Columns *out, Error *problem);
 Fit explain_modbus_tcp(const uint8_t *bytes, size_t size, Columns *out, Error *problem);
 Fit explain_sz06_hex(const uint8_t *bytes, size_t size, Columns *out, Error *problem);
 Fit explain_sz06_ascii(const uint8_t *bytes, size_t size, Columns *out, Error *problem);

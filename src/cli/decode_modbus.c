@@ -1,6 +1,7 @@
 #include "base/bytes.h"
 #include "cli/decode.h"
 #include "codec/modbus.h"
+#include "codec/modbus_ascii.h"
 
 static const char *function_name(uint8_t function)
 {
@@ -88,6 +89,32 @@ Fit explain_modbus_rtu(const uint8_t *bytes, size_t size, Columns *out, Error *p
     }
     error_set(problem, ERROR_FAILED, "wrong CRC: it is %02X %02X, and should be %02X %02X",
               bytes[size - 2], bytes[size - 1], crc & 0xFF, crc >> 8);
+    return FIT_DAMAGED;
+}
+
+Fit explain_modbus_ascii(const uint8_t *bytes, size_t size, Columns *out, Error *problem)
+{
+    uint8_t frame[ASCII_BYTES_MAX];
+    size_t count, length;
+    // Whoever types one leaves out its end.
+    Scan scan = ascii_unwrap(bytes, size, frame, &count, &length);
+    if (count < 3)
+        return FIT_NONE;
+    size_t expected = explain_frame(frame, count - 1, out) + 1;
+    if (scan == SCAN_NEED_MORE ? size != 1 + 2 * count : size != length) {
+        error_set(problem, ERROR_FAILED,
+                  "character %zu is neither of a pair of hex digits nor its end", 2 + 2 * count);
+        return FIT_FAINT;
+    }
+    if (count != expected)
+        return explain_length(count, expected, problem);
+    uint8_t lrc = ascii_lrc(frame, count - 1);
+    if (lrc == frame[count - 1]) {
+        explain_row(out, "LRC", "%02X, good", lrc);
+        return FIT_CHECKED;
+    }
+    error_set(problem, ERROR_FAILED, "wrong LRC: it is %02X, and should be %02X", frame[count - 1],
+              lrc);
     return FIT_DAMAGED;
 }
 

@@ -67,7 +67,9 @@ Fit explain_sunpn(const uint8_t *bytes, size_t size, Columns *out, Error *proble
                 frame.command >= 'A' && frame.command <= 'z' ? frame.command : '?',
                 purpose(&frame));
     explain_row(out, "retry", "%u", frame.retry);
-    explain_row(out, "length", "%zu", frame.size + 1);
+    explain_row(out, "length", "%u%s", bytes[SUNPN_HEADER - 2],
+                frame.understated ? "; the frame is longer, as the SP-JD01C's manual prints it"
+                                  : "");
     explain_row(out, "index", "%u", frame.index);
     if (size != SUNPN_OVERHEAD + frame.size)
         return explain_length(size, SUNPN_OVERHEAD + frame.size, problem);

@@ -104,6 +104,8 @@ static void print_table(const Call *call, const cJSON *reply)
     if (values && !values->child)
         printf("%s: done\n", call->device->name);
     columns_print(&table);
+    if (json_member(reply, "warning"))
+        complain(EXIT_SUCCESS, "warning: %s", json_member_text(reply, "warning"));
     if (cJSON_IsFalse(json_member(reply, "verified")))
         complain(EXIT_SUCCESS, "%s acknowledged the write, which could not be read back",
                  call->device->name);

@@ -63,6 +63,8 @@ static bool is_plausible(const Layout *layout, const Block *block, const Incomin
 static bool matches(Interview *interview, const Layout *layout)
 {
     const Signature *signature = &layout->signature;
+    if (signature->or_answers.command && ask(interview, &signature->or_answers))
+        return true;
     for (size_t i = 0; i < COUNT_OF(signature->answers) && signature->answers[i].command; i++) {
         const Incoming *answer = ask(interview, &signature->answers[i]);
         if (!answer || (block_stride(&signature->answers[i]) &&
@@ -108,12 +110,16 @@ size_t identify(Wire *wire, const Driver *driver, uint32_t address,
     size_t count = 0;
     for (const Model *const *model = models; *model && count < MAX_AT_ONE_ADDRESS; model++) {
         const Layout *layout = model_layout(*model, driver->family);
-        if (layout && !named[layout_product(layout)] && matches(&interview, layout)) {
+        // No built-in model speaks ASCII, and any device might hold the same registers.
+        if (layout && driver != &driver_modbus_ascii && !named[layout_product(layout)] &&
+            matches(&interview, layout)) {
             named[layout_product(layout)] = true;
             finding.model = *model;
             found[count++] = finding;
         }
     }
+    if (driver == &driver_modbus_ascii)
+        ask(&interview, &(Block){REGISTERS(3, 0, 1)});
     finding.model = first_model(driver, true);
     if (!count && interview.anyone_there && finding.model) {
         finding.sample = find_sample(&interview);

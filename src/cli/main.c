@@ -7,8 +7,9 @@
 #include "cli/cli.h"
 
 #define TAKES(option) (1U << OPTION_##option)
-#define LINE_OPTIONS \
-    (TAKES(BAUD) | TAKES(PARITY) | TAKES(STOP_BITS) | TAKES(TIMEOUT) | TAKES(ECHO) | TAKES(TRACE))
+#define LINE_OPTIONS                                                                      \
+    (TAKES(BAUD) | TAKES(PARITY) | TAKES(DATA_BITS) | TAKES(STOP_BITS) | TAKES(TIMEOUT) | \
+     TAKES(ECHO) | TAKES(TRACE))
 #define ACCESS_OPTIONS (TAKES(CONFIG) | TAKES(JSON) | TAKES(TIMEOUT) | TAKES(TRACE))
 
 static const struct {
@@ -21,6 +22,7 @@ static const struct {
     [OPTION_TIMEOUT] = {"timeout", "TIME", "how long to wait, such as 200ms or 10s"},
     [OPTION_BAUD] = {"baud", "LIST", "baud rates, such as 9600,19200; default 9600"},
     [OPTION_PARITY] = {"parity", "NAME", "none (default), even or odd"},
+    [OPTION_DATA_BITS] = {"data-bits", "N", "8 (default), or 7 as is usual for Modbus ASCII"},
     [OPTION_STOP_BITS] = {"stop-bits", "N", "1 (default) or 2"},
     [OPTION_ECHO] = {"echo", NULL, "the adapter hears its own frames"},
     [OPTION_ADDRESSES] = {"addresses", "LIST",
@@ -30,6 +32,11 @@ static const struct {
                      "how long SZ06 nodes get to answer the broadcast; up to 50s by default"},
     [OPTION_HOST_ADDRESS] = {"host-address", "N",
                              "the address that the device reports to; default: as it is"},
+    [OPTION_CURRENT] = {"current", "N",
+                        "the device's present address; other devices may then stay on the line"},
+    [OPTION_PRODUCT] = {"product", "NAME",
+                        "only a monitor, or only a gateway; a model's name will do"},
+    [OPTION_POINTS] = {"points", NULL, "list the wire address of every point"},
 };
 
 typedef struct {
@@ -43,7 +50,7 @@ static const Subcommand subcommands[] = {
     {"run", "[-c FILE]", "poll devices and publish to MQTT, in the foreground", run_daemon,
      TAKES(CONFIG) | TAKES(TRACE), 0, 0},
     {"check", "[-c FILE]", "validate the configuration and estimate each bus's load", run_check,
-     TAKES(CONFIG), 0, 0},
+     TAKES(CONFIG) | TAKES(POINTS), 0, 0},
     {"reload", "[-c FILE]", "have the running daemon read its file again", run_reload,
      TAKES(CONFIG), 0, 0},
     {"status", "[-c FILE]", "show the running daemon's alarms, buses and devices", run_status,
@@ -54,8 +61,8 @@ static const Subcommand subcommands[] = {
      ACCESS_OPTIONS | TAKES(PERMANENT), 2, SIZE_MAX},
     {"scan", "PORT|HOST:PORT", "find devices, and print a configuration for them", run_scan,
      LINE_OPTIONS | TAKES(ADDRESSES) | TAKES(PROTOCOLS) | TAKES(WAIT), 1, 1},
-    {"address", "PORT|HOST:PORT [NEW]", "read or set the address of a lone SUNPN device",
-     run_address, LINE_OPTIONS | TAKES(HOST_ADDRESS), 1, 2},
+    {"address", "PORT|HOST:PORT [NEW]", "read or set the address of one SUNPN device", run_address,
+     LINE_OPTIONS | TAKES(HOST_ADDRESS) | TAKES(CURRENT) | TAKES(PRODUCT), 1, 2},
     {"decode", "HEX...", "explain a frame of any protocol", run_decode, 0, 1, SIZE_MAX},
 };
 

@@ -80,7 +80,7 @@ static void sweep(Survey *survey, const Driver *driver)
     }
     // A lone SUNPN device tells its address, and a Modbus TCP device may answer only to unit 255.
     RollCall roll = driver->family == FAMILY_SUNPN
-                        ? call_the_roll(&survey->wire, SUNPN_EVERY_PRODUCT)
+                        ? call_the_roll(&survey->wire, SUNPN_EVERY_ADDRESS, SUNPN_EVERY_PRODUCT)
                         : (RollCall){0};
     if (roll.answers && !survey->addresses[roll.address] && roll.address <= driver->last_address)
         try_address(survey, driver, roll.address);
@@ -200,8 +200,9 @@ static void print_configuration(const Survey *survey)
     if (link->kind == LINK_TCP)
         printf("    tcp: %s\n", place.data);
     else
-        printf("    serial: {port: %s, baud: %u, parity: %s, stop_bits: %u}\n", place.data, baud,
-               parity_names[link->parity], link->stop_bits);
+        printf("    serial: {port: %s, baud: %u, parity: %s, stop_bits: %u%s}\n", place.data, baud,
+               parity_names[link->parity], link->stop_bits,
+               link->data_bits == 7 ? ", data_bits: 7" : "");
     if (survey->wire.bus.echo)
         puts("    echo: true");
     puts("    devices:");
@@ -254,9 +255,8 @@ static int run_survey(Survey *survey, const Arguments *arguments)
         return complain(EXIT_USAGE,
                         "--addresses takes numbers and ranges up to 65535, such as 1-60,247");
     if (!choose_protocols(survey, arguments->options[OPTION_PROTOCOLS]))
-        return complain(
-            EXIT_USAGE,
-            "--protocols takes a list from sunpn, modbus-rtu, modbus-tcp, sz06-hex and sz06-ascii");
+        return complain(EXIT_USAGE, "--protocols takes a list from sunpn, modbus-rtu, modbus-tcp, "
+                                    "modbus-ascii, sz06-hex and sz06-ascii");
     survey->wait = -1;
     if (!duration_option(arguments, OPTION_WAIT, &survey->wait) ||
         !wire_init(&survey->wire, arguments, 100 * MILLISECOND))

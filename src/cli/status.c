@@ -104,7 +104,8 @@ static void print_buses(const cJSON *overview)
         columns_add(&table, "%.0f ms", json_member_real(bus, "round_time") * 1000);
         columns_add(&table, "%" PRIu64, json_member_count(bus, "timeouts"));
         columns_add(&table, "%" PRIu64, json_member_count(bus, "damaged_frames"));
-        columns_add(&table, "%s", json_member_text(bus, "last_error"));
+        columns_add(&table, "%s",
+                    json_member_text(bus, json_member(bus, "warning") ? "warning" : "last_error"));
         columns_end_row(&table);
     }
     columns_print(&table);
@@ -124,7 +125,10 @@ static void print_devices(const cJSON *overview)
                           json_member_text(point, "unit"));
         columns_add(&table, "%s", json_member_text(device, "name"));
         columns_add(&table, "%s", json_member_text(device, "bus"));
-        columns_add(&table, "%s", online ? "online" : "offline");
+        columns_add(&table, "%s",
+                    !online                              ? "offline"
+                    : json_member(device, "unmonitored") ? "unmonitored"
+                                                         : "online");
         columns_add(&table, "%s",
                     online ? buffer_text(&values) : json_member_text(device, "reason"));
         columns_end_row(&table);

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "bus/timing.h"
+#include "link/claim.h"
 
 // With no checksum, anything that begins with 01 could pass for a node's serial data.
 static bool believes(void *context, const Incoming *frame)
@@ -81,10 +82,11 @@ static bool parse_bauds(Wire *wire, const char *text)
 static bool parse_line(Wire *wire, const Arguments *arguments, Error *error)
 {
     const char *const *options = arguments->options, *parity = options[OPTION_PARITY],
-                      *stop_bits = options[OPTION_STOP_BITS];
+                      *stop_bits = options[OPTION_STOP_BITS],
+                      *data_bits = options[OPTION_DATA_BITS];
     LinkConfig *config = &wire->bus.link;
     *config = (LinkConfig){.label = arguments->words[0],
-                           .data_bits = 8,
+                           .data_bits = data_bits && strcmp(data_bits, "7") == 0 ? 7 : 8,
                            .stop_bits = stop_bits && strcmp(stop_bits, "2") == 0 ? 2 : 1};
     config->kind =
         strchr(config->label, '/') || !strchr(config->label, ':') ? LINK_SERIAL : LINK_TCP;
@@ -95,6 +97,8 @@ static bool parse_line(Wire *wire, const Arguments *arguments, Error *error)
         return FAIL(error, "--parity takes none, even, odd, mark or space");
     if (stop_bits && config->stop_bits == 1 && strcmp(stop_bits, "1") != 0)
         return FAIL(error, "--stop-bits takes 1 or 2");
+    if (data_bits && config->data_bits == 8 && strcmp(data_bits, "8") != 0)
+        return FAIL(error, "--data-bits takes 7 or 8");
     if (!parse_bauds(wire, options[OPTION_BAUD] ? options[OPTION_BAUD] : "9600"))
         return FAIL(error, "--baud takes standard rates, such as 9600 or 9600,19200");
     if (config->kind == LINK_TCP)
@@ -127,6 +131,11 @@ bool wire_connect(Wire *wire, unsigned baud, const Driver *const *listened, size
 {
     if (wire->link)
         link_close(wire->link);
+    else if (wire->bus.link.kind == LINK_TCP && gateway_is_claimed(&wire->bus.link.endpoint))
+        return FAIL(&wire->failure,
+                    "%s is in use by a running fieldpost, whose devices this would knock offline; "
+                    "stop it first, as with \"systemctl stop fieldpost\"",
+                    wire->bus.link.label);
     wire->up = false;
     wire->bus.link.baud = baud;
     exchange_init(&wire->exchange, &wire->bus,

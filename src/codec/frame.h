@@ -5,8 +5,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-// The longest frame is SUNPN's: 9 bytes of header, 255 of index and data, and the sum.
-enum { FRAME_MAX = 265 };
+// The longest frame is one of Modbus ASCII. The longest binary one is SUNPN's: 9 bytes of header,
+// 255 of index and data, and the sum.
+enum { FRAME_MAX = 513, BINARY_FRAME_MAX = 265 };
 
 // What a codec makes of the bytes at one position of a stream, in rising order of its claim.
 typedef enum {

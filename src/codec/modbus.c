@@ -3,6 +3,9 @@
 #include <string.h>
 
 #include "base/bytes.h"
+#include "codec/modbus_ascii.h"
+
+enum { LONGEST_PADDING = 8 };
 
 bool modbus_function_reads(uint8_t function)
 {
@@ -79,47 +82,118 @@ size_t modbus_encode(ModbusFraming framing, const ModbusRequest *request, uint8_
         put_be(out + 4, 2, size);
         return MODBUS_MBAP_SIZE + size;
     }
+    if (framing == FRAMING_ASCII) {
+        uint8_t bytes[BINARY_FRAME_MAX];
+        return ascii_wrap(memcpy(bytes, out, size), size, out);
+    }
     uint16_t crc = modbus_crc(out, size);
     out[size] = (uint8_t)crc;
     out[size + 1] = (uint8_t)(crc >> 8);
     return size + MODBUS_CRC_SIZE;
 }
 
+static size_t framed_length(ModbusFraming framing, size_t body_size)
+{
+    if (framing == FRAMING_ASCII)
+        return ascii_frame_length(2 + body_size);
+    return 2 + body_size + (framing == FRAMING_TCP ? MODBUS_MBAP_SIZE : MODBUS_CRC_SIZE);
+}
+
+static size_t normal_body_size(const ModbusRequest *request)
+{
+    return modbus_function_reads(request->function) ? 1 + packed_size(request) : 4;
+}
+
 size_t modbus_reply_length(ModbusFraming framing, const ModbusRequest *request)
 {
-    size_t body = modbus_function_reads(request->function) ? 1 + packed_size(request) : 4;
-    return 2 + body + (framing == FRAMING_TCP ? MODBUS_MBAP_SIZE : MODBUS_CRC_SIZE);
+    return framed_length(framing, normal_body_size(request));
+}
+
+static void take_header(ModbusFraming framing, const uint8_t *unit, size_t body_size,
+                        ModbusReply *reply)
+{
+    reply->transaction = framing == FRAMING_TCP ? get_be16(unit - MODBUS_MBAP_SIZE) : 0;
+    reply->unit = unit[0];
+    reply->function = unit[1];
+    reply->body = unit + 2;
+    reply->body_size = body_size;
+    reply->length = framed_length(framing, body_size);
+}
+
+// From the first three bytes of a reply; 0 if they are not those of one.
+static size_t body_size_of(const uint8_t *unit)
+{
+    bool exception = unit[1] & MODBUS_EXCEPTION_FLAG, reads = modbus_function_reads(unit[1]);
+    size_t size = exception ? 1 : reads ? 1U + unit[2] : 4;
+    // Half a register is no reply, and may be the start of another master's request.
+    bool odd = reads && !modbus_function_on_bits(unit[1]) && unit[2] % 2;
+    return modbus_function_known(unit[1] & 0x7F) && size < MODBUS_MAX_PDU_LENGTH && !odd ? size : 0;
+}
+
+static Scan scan_ascii(const uint8_t *text, size_t size, ModbusReply *reply)
+{
+    size_t count, length;
+    Scan result = ascii_unwrap(text, size, reply->unhexed, &count, &length);
+    size_t body_size = count >= 3 ? body_size_of(reply->unhexed) : 0;
+    if (!body_size || count > 3 + body_size)
+        return result == SCAN_NEED_MORE && count < 3 ? result : SCAN_NOT_MINE;
+    take_header(FRAMING_ASCII, reply->unhexed, body_size, reply);
+    if (result != SCAN_FRAME)
+        return result;
+    reply->length = length;
+    return count == 3 + body_size ? SCAN_FRAME : SCAN_DAMAGED;
 }
 
 Scan modbus_scan_reply(ModbusFraming framing, const uint8_t *bytes, size_t size, ModbusReply *reply)
 {
     size_t before = framing == FRAMING_TCP ? MODBUS_MBAP_SIZE : 0;
-    *reply = (ModbusReply){0};
+    memset(reply, 0, offsetof(ModbusReply, unhexed));
+    if (framing == FRAMING_ASCII)
+        return scan_ascii(bytes, size, reply);
     if (size < before + 3)
         return SCAN_NEED_MORE;
-    const uint8_t *unit = bytes + before;
-    bool exception = unit[1] & MODBUS_EXCEPTION_FLAG;
-    if (!modbus_function_known(unit[1] & 0x7F))
+    size_t body_size = body_size_of(bytes + before);
+    if (!body_size || (framing == FRAMING_TCP &&
+                       (get_be16(bytes + 2) != 0 || get_be16(bytes + 4) != 2 + body_size)))
         return SCAN_NOT_MINE;
-    size_t body_size = exception ? 1 : modbus_function_reads(unit[1]) ? 1U + unit[2] : 4;
-    // Half a register is no reply, and may be the start of another master's request.
-    bool odd = modbus_function_reads(unit[1]) && !modbus_function_on_bits(unit[1]) && unit[2] % 2;
-    if (1 + body_size > MODBUS_MAX_PDU_LENGTH || odd)
-        return SCAN_NOT_MINE;
-    if (framing == FRAMING_TCP &&
-        (get_be16(bytes + 2) != 0 || get_be16(bytes + 4) != 2 + body_size))
-        return SCAN_NOT_MINE;
-    *reply = (ModbusReply){.transaction = framing == FRAMING_TCP ? get_be16(bytes) : 0,
-                           .unit = unit[0],
-                           .function = unit[1],
-                           .body = unit + 2,
-                           .body_size = body_size,
-                           .length = 2 + body_size + (before ? before : MODBUS_CRC_SIZE)};
+    take_header(framing, bytes + before, body_size, reply);
     if (size < reply->length)
         return SCAN_NEED_MORE;
     // A frame that ends in its own CRC has a CRC of zero.
     return framing == FRAMING_TCP || modbus_crc(bytes, reply->length) == 0 ? SCAN_FRAME
                                                                            : SCAN_DAMAGED;
+}
+
+// 0 and 255 are the server itself, and no device behind it.
+static bool may_be_same_unit(uint8_t asked, uint8_t given)
+{
+    return asked == given || asked == 0 || asked == UINT8_MAX || given == 0 || given == UINT8_MAX;
+}
+
+Scan modbus_scan_answer(const ModbusRequest *request, const uint8_t *bytes, size_t size,
+                        ModbusReply *reply)
+{
+    const uint8_t *unit = bytes + MODBUS_MBAP_SIZE;
+    if (size < MODBUS_MBAP_SIZE + 3 || get_be16(bytes + 2) != 0 ||
+        (unit[1] & 0x7F) != request->function)
+        return SCAN_NOT_MINE;
+    bool ours = request->any_transaction ? unit[0] == request->unit
+                                         : get_be16(bytes) == request->transaction &&
+                                               may_be_same_unit(request->unit, unit[0]);
+    size_t body_size = unit[1] & MODBUS_EXCEPTION_FLAG ? 1 : normal_body_size(request);
+    size_t declared = MODBUS_MBAP_SIZE + (size_t)get_be16(bytes + 4);
+    // It gives its size twice, and one of them must be right.
+    if (!ours ||
+        (body_size_of(unit) != body_size && declared != framed_length(FRAMING_TCP, body_size)))
+        return SCAN_NOT_MINE;
+    take_header(FRAMING_TCP, unit, body_size, reply);
+    reply->transaction = request->transaction;
+    reply->unit = request->unit;
+    if (size < reply->length)
+        return SCAN_NEED_MORE;
+    if (size == declared && declared - reply->length <= LONGEST_PADDING)
+        reply->length = declared;
+    return SCAN_FRAME;
 }
 
 bool modbus_is_read_request(const uint8_t bytes[MODBUS_READ_REQUEST_SIZE])

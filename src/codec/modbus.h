@@ -1,4 +1,4 @@
-// Modbus RTU and TCP framing for a client: functions 1-6, 15 and 16, and exceptions.
+// Modbus RTU, TCP and ASCII framing for a client: functions 1-6, 15 and 16, and exceptions.
 // libmodbus cannot frame for us: it blocks, has no RTU over TCP and cannot share a line.
 #pragma once
 
@@ -13,13 +13,14 @@ enum {
     MODBUS_MBAP_SIZE = 6,         // up to the unit
 };
 
-typedef enum { FRAMING_RTU, FRAMING_TCP } ModbusFraming;
+typedef enum { FRAMING_RTU, FRAMING_TCP, FRAMING_ASCII } ModbusFraming;
 
 typedef struct {
     uint16_t transaction; // TCP only
     uint8_t unit, function;
     uint16_t address, count;
     const uint8_t *values; // for writes: two bytes a register, or one a coil
+    bool any_transaction;  // will do in the reply
 } ModbusRequest;
 
 typedef struct {
@@ -28,6 +29,7 @@ typedef struct {
     const uint8_t *body;    // what follows the function
     size_t body_size;
     size_t length; // of the whole frame; 0 until the header has arrived
+    uint8_t unhexed[MODBUS_RTU_MAX_ADU_LENGTH]; // ASCII: where `body` is
 } ModbusReply;
 
 bool modbus_function_known(uint8_t function);
@@ -39,6 +41,10 @@ size_t modbus_encode(ModbusFraming framing, const ModbusRequest *request, uint8_
 size_t modbus_reply_length(ModbusFraming framing, const ModbusRequest *request);
 Scan modbus_scan_reply(ModbusFraming framing, const uint8_t *bytes, size_t size,
                        ModbusReply *reply);
+// TCP: as modbus_scan_reply, for the answer to this request alone, and through any slip in its
+// header that leaves the answer certain.
+Scan modbus_scan_answer(const ModbusRequest *request, const uint8_t *bytes, size_t size,
+                        ModbusReply *reply);
 bool modbus_is_read_request(const uint8_t bytes[MODBUS_READ_REQUEST_SIZE]);
 // Whether the reply's header fits the request. With `whole`, a write's echo is compared too.
 bool modbus_answers(ModbusFraming framing, const ModbusRequest *request, const ModbusReply *reply,

@@ -12,6 +12,16 @@ uint8_t sunpn_sum(const uint8_t *bytes, size_t size)
     return (uint8_t)sum;
 }
 
+size_t sunpn_printed_surplus(const SunpnFrame *frame, size_t size)
+{
+    int letter = frame->command | 0x20;
+    if (frame->product != SUNPN_MONITOR)
+        return 0;
+    if (letter == 'r' && frame->index == 1 && size == 3)
+        return 1;
+    return letter == 'p' && frame->index == 3 && size == 6 ? 2 : 0;
+}
+
 size_t sunpn_encode(const SunpnFrame *frame, uint8_t out[FRAME_MAX])
 {
     out[0] = frame->start;
@@ -20,7 +30,8 @@ size_t sunpn_encode(const SunpnFrame *frame, uint8_t out[FRAME_MAX])
     out[5] = frame->product;
     out[6] = frame->command;
     out[7] = frame->retry;
-    out[8] = (uint8_t)(frame->size + 1);
+    out[8] = (uint8_t)(frame->size + 1 -
+                       (frame->understated ? sunpn_printed_surplus(frame, frame->size - 2) : 0));
     out[9] = frame->index;
     if (frame->size)
         memcpy(out + SUNPN_HEADER, frame->data, frame->size);
@@ -47,7 +58,16 @@ Scan sunpn_scan(const uint8_t *bytes, size_t size, SunpnFrame *frame)
                           .data = bytes + SUNPN_HEADER,
                           .size = bytes[8] - 1U};
     size_t summed = SUNPN_HEADER + frame->size;
+    size_t longer = summed + sunpn_printed_surplus(frame, frame->size);
     if (size <= summed)
         return SCAN_NEED_MORE;
-    return sunpn_sum(bytes, summed) == bytes[summed] ? SCAN_FRAME : SCAN_DAMAGED;
+    // A status may have another right behind it, which could pass for its end.
+    bool sound = sunpn_sum(bytes, summed) == bytes[summed];
+    frame->understated = longer > summed && size > longer && (!sound || frame->index != 1) &&
+                         sunpn_sum(bytes, longer) == bytes[longer];
+    if (frame->understated)
+        frame->size = longer - SUNPN_HEADER;
+    if (frame->understated || sound)
+        return SCAN_FRAME;
+    return size <= longer ? SCAN_NEED_MORE : SCAN_DAMAGED;
 }

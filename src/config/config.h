@@ -37,8 +37,10 @@ typedef struct {
     const Profile *profile;
     Station station;
     const char *via;
-    Micros poll, heartbeat, offline_after; // each may be NEVER
-    Micros timeout;
+    // Each may be NEVER. `poll` is the period of its most frequent read.
+    Micros poll, heartbeat, offline_after;
+    bool only_reports; // its file says "poll: never"
+    Micros timeout, gap;
     bool timeout_given;
     unsigned retries;
     Access access;
@@ -62,7 +64,8 @@ typedef struct {
 typedef struct BusConfig {
     const char *name;
     LinkConfig link;
-    Micros gap;
+    Micros gap, connect_delay;
+    unsigned gateway_baud; // or 0
     bool echo;
     const DeviceConfig *devices;
     size_t device_count;

@@ -92,8 +92,9 @@ static void read_link(Reader *reader, const Node *node, LinkConfig *link)
 
 void read_bus(Reader *reader, const Node *node, BusConfig *bus)
 {
-    static const char *const keys[] = {"name",    "serial", "tcp",  "listen",  "allow", "timeout",
-                                       "retries", "gap",    "echo", "devices", NULL};
+    static const char *const keys[] = {"name",         "serial",  "tcp", "listen", "allow",
+                                       "timeout",      "retries", "gap", "echo",   "connect_delay",
+                                       "gateway_baud", "devices", NULL};
     if (!read_map(reader, node, "a bus", keys))
         return;
     read_link(reader, node, &bus->link);
@@ -105,6 +106,12 @@ void read_bus(Reader *reader, const Node *node, BusConfig *bus)
         check_name(reader, name, bus->name, "the bus name");
     claim(reader, &reader->bus_names, name ? name : node, "the bus name", bus->name);
     bus->gap = read_duration(reader, node, "gap", 0, 10 * SECOND, 0);
+    bus->connect_delay = read_duration(reader, node, "connect_delay", 0, MINUTE, 0);
+    bus->gateway_baud = read_count(reader, node, "gateway_baud", 300, 921600, 0);
+    if (bus->gateway_baud && bus->link.kind == LINK_SERIAL)
+        reader_fail(
+            reader, member(node, "gateway_baud"),
+            "\"gateway_baud\" is for the line behind a gateway; a serial port has \"baud\"");
     bus->echo = read_bool(reader, node, "echo", false);
     bus->fingerprint = node_hash(HASH_START, node);
     read_devices(reader, node, bus);

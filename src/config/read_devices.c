@@ -91,8 +91,25 @@ static void read_timing(List *list, const Node *node, DeviceConfig *device)
     device->retries = read_count(reader, node, "retries", 0, 10,
                                  read_count(reader, list->bus_node, "retries", 0, 10, 1));
     device->poll = read_duration(reader, node, "poll", 0, NEVER, SECOND);
+    device->only_reports = device->poll == NEVER;
+    device->gap = read_duration(reader, node, "gap", 0, 10 * SECOND, list->bus->gap);
     device->heartbeat = read_duration(reader, node, "heartbeat", 0, NEVER, MINUTE);
     device->offline_after = read_duration(reader, node, "offline_after", MILLISECOND, NEVER, NEVER);
+}
+
+// Where the name has {address}, or {address:02} and so on; or NULL.
+static const char *find_slot(const char *name, size_t *length, int *digits)
+{
+    for (const char *slot = name; (slot = strstr(slot, "{address")); slot++) {
+        const char *rest = slot + strlen("{address");
+        bool padded =
+            strncmp(rest, ":0", 2) == 0 && rest[2] >= '1' && rest[2] <= '9' && rest[3] == '}';
+        *digits = padded ? rest[2] - '0' : 0;
+        *length = (size_t)(rest - slot) + (padded ? 4 : 1);
+        if (padded || *rest == '}')
+            return slot;
+    }
+    return NULL;
 }
 
 static void add_device(List *list, const Node *node, DeviceConfig device, uint32_t address)
@@ -103,11 +120,14 @@ static void add_device(List *list, const Node *node, DeviceConfig device, uint32
         return;
     }
     char text[ADDRESS_TEXT_SIZE];
-    const char *slot = strstr(device.name, "{address}");
+    size_t length;
+    int digits;
+    const char *slot = find_slot(device.name, &length, &digits);
+    address_text(device.station.driver, address, text);
     if (slot)
-        device.name = arena_printf(reader->arena, "%.*s%s%s", (int)(slot - device.name),
-                                   device.name, address_text(device.station.driver, address, text),
-                                   slot + strlen("{address}"));
+        device.name =
+            arena_printf(reader->arena, "%.*s%.*s%s%s", (int)(slot - device.name), device.name,
+                         MAX(digits - (int)strlen(text), 0), "000000000", text, slot + length);
     check_name(reader, member(node, "name"), device.name, "the device name");
     device.station.address = address;
     list->devices = xgrow(list->devices, list->count, sizeof device);
@@ -152,11 +172,29 @@ static void add_addresses(List *list, const Node *node, const Node *item,
 
 static void read_entry(List *list, const Node *node)
 {
-    static const char *const keys[] = {
-        "name",    "model",         "protocol",       "address",       "host_address",
-        "via",     "poll",          "heartbeat",      "offline_after", "timeout",
-        "retries", "access",        "tags",           "map",           "points",
-        "max_gap", "max_registers", "write_multiple", "shunt",         NULL};
+    static const char *const keys[] = {"name",
+                                       "model",
+                                       "protocol",
+                                       "address",
+                                       "host_address",
+                                       "via",
+                                       "poll",
+                                       "heartbeat",
+                                       "offline_after",
+                                       "timeout",
+                                       "retries",
+                                       "access",
+                                       "tags",
+                                       "map",
+                                       "points",
+                                       "max_gap",
+                                       "max_registers",
+                                       "write_multiple",
+                                       "shunt",
+                                       "order",
+                                       "gap",
+                                       "ignore_transaction_id",
+                                       NULL};
     Reader *reader = list->reader;
     if (!read_map(reader, node, "a device", keys) || !required(reader, node, "name", "a device"))
         return;
@@ -170,6 +208,13 @@ static void read_entry(List *list, const Node *node)
     device.station.driver = read_protocol(list, node, model);
     device.station.host =
         (uint16_t)read_count(reader, node, "host_address", 0, UINT16_MAX, SUNPN_DEFAULT_HOST);
+    device.station.ignores_transaction = read_bool(reader, node, "ignore_transaction_id", false);
+    if (device.station.ignores_transaction && device.station.driver != &driver_modbus_tcp)
+        reader_fail(reader, member(node, "ignore_transaction_id"),
+                    "\"ignore_transaction_id\" is for modbus-tcp; %s has no such id",
+                    device.station.driver->name);
+    if (member(node, "order") && !model->user_points)
+        reader_fail(reader, member(node, "order"), "\"order\" is for model modbus");
     device.via = read_text(reader, node, "via", NULL);
     device.access = read_choice(reader, node, "access", access_names, ACCESS_WRITE);
     read_timing(list, node, &device);
@@ -179,7 +224,7 @@ static void read_entry(List *list, const Node *node)
         add_addresses(list, node, item_at(addresses, i), &device);
     if (list->count == before)
         reader_fail(reader, addresses, "\"address\" has no value");
-    if (list->count > before + 1 && !strstr(device.name, "{address}"))
+    if (list->count > before + 1 && !find_slot(device.name, &(size_t){0}, &(int){0}))
         reader_fail(
             reader, member(node, "name"),
             "several addresses need a name with {address} in it, such as \"%.60s-{address}\"",
@@ -224,6 +269,22 @@ static void claim_address(List *list, Table *taken, DeviceConfig *device, const 
         table_put(taken, key, device);
 }
 
+// In the bytes of an RTU frame.
+static size_t capacity_of(const Station *station)
+{
+    size_t bytes = station->via_driver ? station->via_driver->tunnel_capacity : FRAME_MAX;
+    return station->driver == &driver_modbus_ascii ? (bytes - 3) / 2 + 1 : bytes;
+}
+
+static Micros shortest_period(const DeviceConfig *device)
+{
+    const Profile *profile = device->profile;
+    Micros shortest = profile->periods ? NEVER : device->poll;
+    for (size_t i = 0; profile->periods && i < profile->read_count; i++)
+        shortest = MIN(shortest, profile->periods[i]);
+    return shortest;
+}
+
 static void finish_device(List *list, size_t index, Table *addresses)
 {
     Reader *reader = list->reader;
@@ -243,11 +304,11 @@ static void finish_device(List *list, size_t index, Table *addresses)
         device->profile = list->devices[index - 1].profile;
     } else {
         const Model *model = read_model(reader, node);
-        const Driver *via = device->station.via_driver;
         device->profile = read_profile(reader, node, model, model_layout(model, driver->family),
-                                       via ? via->tunnel_capacity : FRAME_MAX);
+                                       capacity_of(&device->station), device->poll);
         list->bus->fingerprint = node_hash(list->bus->fingerprint, find_map(reader, node));
     }
+    device->poll = shortest_period(device);
     if (!reader->failed)
         claim_address(list, addresses, device, member(node, "address"));
 }

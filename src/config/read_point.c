@@ -3,9 +3,10 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "codec/modbus.h"
 #include "config/reader.h"
 
-static const Node *option(const PointEntry *entry, const char *key)
+const Node *point_option(const PointEntry *entry, const char *key)
 {
     return member(holder(entry, key), key);
 }
@@ -30,8 +31,8 @@ static Decimal as_decimal(Reader *reader, const Node *node, const char *key)
 
 static void read_scaling(Reader *reader, const PointEntry *entry, Point *point)
 {
-    const Node *scale = option(entry, "scale"), *offset = option(entry, "offset"),
-               *deadband = option(entry, "deadband");
+    const Node *scale = point_option(entry, "scale"), *offset = point_option(entry, "offset"),
+               *deadband = point_option(entry, "deadband");
     if (suits_number(reader, scale, point, "scale")) {
         Decimal factor = as_decimal(reader, scale, "scale");
         if (!factor.digits || (factor.negative && point->flags & (POINT_COUNTER | POINT_TOTAL)))
@@ -69,9 +70,35 @@ static Value read_alarm_value(Reader *reader, const Node *node, const Point *poi
     return reader->failed ? value : reading.value;
 }
 
+static Value moved(const Value *limit, Decimal by)
+{
+    Decimal sum;
+    if (limit->kind == VALUE_DECIMAL && decimal_add(limit->decimal, by, &sum))
+        return value_decimal(sum);
+    return value_is_number(limit) ? value_real(value_to_double(limit) + decimal_to_double(by))
+                                  : *limit;
+}
+
+static void read_hysteresis(Reader *reader, const Node *node, AlarmRule *rule)
+{
+    Decimal width = node ? as_decimal(reader, node, "hysteresis") : (Decimal){0};
+    rule->clears_below = moved(&rule->above, decimal_negate(width));
+    rule->clears_above = moved(&rule->below, width);
+    if (!node || reader->failed)
+        return;
+    bool above = value_is_number(&rule->above), below = value_is_number(&rule->below);
+    if (width.negative || !(above || below))
+        reader_fail(reader, node,
+                    "\"hysteresis\" goes with \"above\" or \"below\", and must not be negative");
+    else if (above && below && value_compare(&rule->clears_below, &rule->below) < 0)
+        reader_fail(
+            reader, node,
+            "this alarm could never end: \"hysteresis\" is wider than from \"below\" to \"above\"");
+}
+
 static void read_alarm(Reader *reader, const Node *node, Point *point)
 {
-    static const char *const keys[] = {"above", "below", "is", NULL};
+    static const char *const keys[] = {"above", "below", "is", "hysteresis", NULL};
     if (!read_map(reader, node, "alarm", keys))
         return;
     AlarmRule *rule = arena_alloc(reader->arena, sizeof *rule);
@@ -88,6 +115,7 @@ static void read_alarm(Reader *reader, const Node *node, Point *point)
     if (!reader->failed && above && below && value_compare(&rule->above, &rule->below) < 0)
         reader_fail(reader, node,
                     "this alarm would always be raised: \"above\" is less than \"below\"");
+    read_hysteresis(reader, member(node, "hysteresis"), rule);
     if (!(point->flags & POINT_POLLED))
         reader_fail(reader, node, "%.80s is a setting and is not polled, so it can have no alarm",
                     point->name);
@@ -108,6 +136,8 @@ static void read_counter_limits(Reader *reader, const Node *node, Point *point)
                     "\"wrap\" is the raw count at which %.80s starts again from 0: a whole number "
                     "from 2 to %" PRIu64,
                     point->name, most);
+    if (wrap && point->scale_from)
+        reader_fail(reader, wrap, "\"wrap\" cannot go with \"scale_from\"");
     point->wrap *= unit;
     if (!rate)
         return;
@@ -123,7 +153,7 @@ static void read_counter_limits(Reader *reader, const Node *node, Point *point)
 // Comes before the scale is read, which must suit a counter.
 static void read_counter_flag(Reader *reader, const PointEntry *entry, Point *point)
 {
-    const Node *node = option(entry, "counter");
+    const Node *node = point_option(entry, "counter");
     if (!node)
         return;
     bool built_in = !(point->flags & POINT_USER);
@@ -138,6 +168,34 @@ static void read_counter_flag(Reader *reader, const PointEntry *entry, Point *po
     else if (point->flags & POINT_TOTAL || (built_in && !was_counter))
         reader_fail(reader, node, "%.80s does not count anything, so it takes no \"counter\"",
                     point->name);
+    else if (!(point->flags & POINT_POLLED))
+        reader_fail(reader, node, "%.80s is not polled, so it cannot be a counter", point->name);
+}
+
+static void read_limits(Reader *reader, const PointEntry *entry, Point *point)
+{
+    const Node *min = point_option(entry, "min"), *max = point_option(entry, "max");
+    const Node *either = min ? min : max;
+    const char *key = min ? "min" : "max";
+    // A map may give the limits of a register, and leave it to the user to make it writable.
+    bool may_be_written =
+        point_is_writable(point) || (point->flags & POINT_USER &&
+                                     point->read.block.command == MODBUS_FC_READ_HOLDING_REGISTERS);
+    if (!suits_number(reader, either, point, key))
+        return;
+    Limits *limits = arena_alloc(reader->arena, sizeof *limits);
+    if (min)
+        limits->min = as_number(reader, min, "min");
+    if (max)
+        limits->max = as_number(reader, max, "max");
+    if (!may_be_written || point->flags & POINT_LEARNT)
+        reader_fail(reader, either,
+                    "\"%s\" limits writes, and %.80s is no number that can be written; to watch a "
+                    "value, use \"alarm\"",
+                    key, point->name);
+    else if (!reader->failed && min && max && value_compare(&limits->min, &limits->max) > 0)
+        reader_fail(reader, min, "\"min\" is above \"max\"");
+    point->limits = limits;
 }
 
 static bool has_off_and_on(const Label *labels)
@@ -149,8 +207,8 @@ static bool has_off_and_on(const Label *labels)
 void read_point_options(Reader *reader, const PointEntry *entry, Point *point)
 {
     point->name = read_text(reader, holder(entry, "name"), "name", point->name);
-    check_name(reader, option(entry, "name") ? option(entry, "name") : entry->key, point->name,
-               "the point name");
+    check_point_name(reader, point_option(entry, "name") ? point_option(entry, "name") : entry->key,
+                     point->name);
     point->unit = read_text(reader, holder(entry, "unit"), "unit", point->unit);
     if (point->unit && strlen(point->unit) > MAX_NAME_BYTES)
         reader_fail(reader, entry->key, "the unit is longer than the limit of %d bytes",
@@ -163,14 +221,15 @@ void read_point_options(Reader *reader, const PointEntry *entry, Point *point)
         point->flags ^= POINT_INVERTED;
         if (!(point->flags & POINT_BOOLEAN) && !has_off_and_on(point->labels))
             reader_fail(
-                reader, option(entry, "invert"),
+                reader, point_option(entry, "invert"),
                 "\"invert\" is for points that are on or off; for a number, use \"scale: -1\"");
     }
     read_counter_flag(reader, entry, point);
     read_scaling(reader, entry, point);
-    if (option(entry, "counter") && option(entry, "counter")->kind != NODE_TEXT)
-        read_counter_limits(reader, option(entry, "counter"), point);
-    read_alarm(reader, option(entry, "alarm"), point);
+    read_limits(reader, entry, point);
+    if (point_option(entry, "counter") && point_option(entry, "counter")->kind != NODE_TEXT)
+        read_counter_limits(reader, point_option(entry, "counter"), point);
+    read_alarm(reader, point_option(entry, "alarm"), point);
 }
 
 void apply_shunt(Reader *reader, const Node *shunt, Point *point)

@@ -7,11 +7,13 @@
 #include "base/text.h"
 #include "codec/modbus.h"
 #include "config/reader.h"
+#include "model/plan.h"
 
 enum { MAX_MAP_FILES = 1000, MAX_DISTINCT_POINTS = 200000 };
 
-#define COMMON_KEYS \
-    "name", "unit", "scale", "offset", "deadband", "invert", "enabled", "alarm", "counter"
+#define COMMON_KEYS                                                                                \
+    "name", "unit", "scale", "offset", "deadband", "invert", "enabled", "alarm", "counter", "min", \
+        "max"
 
 typedef struct {
     Reader *reader;
@@ -87,9 +89,10 @@ static void gather_entries(Draft *draft, const Node *map, const Node *own)
 static void check_keys(Draft *draft, const PointEntry *entry, bool modbus)
 {
     static const char *const built_in[] = {COMMON_KEYS, "shunt", NULL};
-    static const char *const user[] = {COMMON_KEYS, "holding", "input",    "coil",  "discrete",
-                                       "ref",       "type",    "length",   "order", "bit",
-                                       "enum",      "invalid", "writable", NULL};
+    static const char *const user[] = {
+        COMMON_KEYS, "holding",    "input", "coil",     "discrete", "ref",      "type", "length",
+        "order",     "bit",        "enum",  "invalid",  "writable", "bits",     "sign", "chars",
+        "encoding",  "scale_from", "poll",  "readable", "verify",   "write_to", NULL};
     for (size_t i = 0; i < COUNT_OF(entry->nodes); i++)
         read_map(draft->reader, entry->nodes[i], "a point", modbus ? user : built_in);
 }
@@ -120,6 +123,7 @@ static Point total_of(Arena *arena, const Point *counter)
     total.flags = (counter->flags & ~(unsigned)POINT_COUNTER) | POINT_TOTAL;
     total.write = (Place){0};
     total.alarm = NULL;
+    total.limits = NULL;
     return total;
 }
 
@@ -162,11 +166,53 @@ static void add_built_in_points(Draft *draft, const Model *model, const Layout *
     }
 }
 
+// By the name in the file, or as it is renamed.
+static Point *find_exponent(Draft *draft, const Node *node)
+{
+    const char *name = as_text(draft->reader, node, "scale_from");
+    Nearest nearest = {.typed = name};
+    for (size_t pass = 0; pass < 2; pass++)
+        for (Point *point = draft->points; point < draft->points + draft->count; point++)
+            if (strcmp(pass ? point->name : point->key, name) == 0)
+                return point;
+    for (size_t i = 0; i < draft->count; i++)
+        nearest_offer(&nearest, draft->points[i].name);
+    reader_fail(draft->reader, node,
+                "\"scale_from\" names \"%.80s\", which is no enabled point of this device; did you "
+                "mean \"%s\"? To keep it out of the state, give it \"poll: never\"",
+                name, nearest.best);
+    return NULL;
+}
+
+// Until now `scale_from` has held the number of the point's own entry.
+static bool link_exponents(Draft *draft)
+{
+    bool any = false;
+    for (Point *point = draft->points;
+         point < draft->points + draft->count && !draft->reader->failed; point++) {
+        if (!point->scale_from)
+            continue;
+        const Node *node = point_option(&draft->entries[point->scale_from - 1], "scale_from");
+        Point *source = find_exponent(draft, node);
+        if (!source)
+            break;
+        if (!point_is_number(source) || !point_is_readable(source) || source->type == TYPE_FLOAT ||
+            source->scale_from || source->flags & (POINT_COUNTER | POINT_TOTAL))
+            reader_fail(draft->reader, node,
+                        "\"scale_from\" needs another point that reads as a whole number, and is "
+                        "not scaled from one itself");
+        source->flags |= POINT_EXPONENT;
+        point->scale_from = (uint16_t)(source - draft->points + 1);
+        point->flags |= POINT_UNSCALED;
+        any = true;
+    }
+    return any;
+}
+
 static void add_user_points(Draft *draft, MergeLimits limits, size_t capacity)
 {
     enum { WRITE_OVERHEAD = 9 };
     Reader *reader = draft->reader;
-    bool write_multiple = read_bool(reader, draft->device, "write_multiple", false);
     for (const PointEntry *entry = draft->entries;
          entry < draft->entries + draft->entry_count && !reader->failed; entry++) {
         check_keys(draft, entry, true);
@@ -174,8 +220,10 @@ static void add_user_points(Draft *draft, MergeLimits limits, size_t capacity)
             continue;
         Point point = {.name = arena_strdup(reader->arena, entry->key->text)};
         point.key = point.name;
-        read_modbus_point(reader, entry, write_multiple, &point);
-        if (point.size > limits.max_registers * 2 ||
+        read_modbus_point(reader, entry, draft->device, &point);
+        if (point_option(entry, "scale_from"))
+            point.scale_from = (uint16_t)MIN(entry - draft->entries + 1, UINT16_MAX);
+        if ((point.size > limits.max_registers * 2 && point.type != TYPE_STRING) ||
             (point_is_writable(&point) &&
              point.size + (size_t)WRITE_OVERHEAD > MIN(capacity, MODBUS_RTU_MAX_ADU_LENGTH)))
             reader_fail(reader, entry->key,
@@ -201,10 +249,10 @@ static MergeLimits read_limits(Reader *reader, const Node *device, size_t capaci
 }
 
 const Profile *read_profile(Reader *reader, const Node *device, const Model *model,
-                            const Layout *layout, size_t capacity)
+                            const Layout *layout, size_t capacity, Micros period)
 {
     static const char *const shaping[] = {"points", "max_gap", "max_registers", "write_multiple",
-                                          "shunt"};
+                                          "shunt",  "order",   "poll"};
     const Node *map = find_map(reader, device);
     uint64_t hash = node_hash(HASH_START, map);
     for (size_t i = 0; i < COUNT_OF(shaping); i++)
@@ -222,13 +270,18 @@ const Profile *read_profile(Reader *reader, const Node *device, const Model *mod
         add_user_points(&draft, limits, capacity);
     else
         add_built_in_points(&draft, model, layout);
+    bool has_exponents = link_exponents(&draft);
     profile = arena_alloc(reader->arena, sizeof *profile);
-    *profile =
-        (Profile){.model = model,
-                  .layout = layout,
-                  .point_count = draft.count,
-                  .points = arena_copy(reader->arena, draft.points, draft.count * sizeof(Point))};
-    profile_plan_reads(profile, limits, reader->arena);
+    *profile = (Profile){
+        .model = model,
+        .layout = layout,
+        .point_count = draft.count,
+        .has_exponents = has_exponents,
+        .limits =
+            model->user_points ? limits : (MergeLimits){0, MODBUS_MAX_READ_REGISTERS, BLOCK_MAX},
+        .points = arena_copy(reader->arena, draft.points, draft.count * sizeof(Point))};
+    if (!reader->failed)
+        plan_reads(profile, period, reader->arena);
     table_put(&reader->profiles, key, profile);
     table_free(&draft.entry_by_key, NULL);
     table_free(&draft.names, NULL);

@@ -135,8 +135,6 @@ static const char *name_fault(const char *name)
     size_t size = strlen(name);
     if (!size || size > MAX_NAME_BYTES)
         return "must be 1 to 128 bytes long";
-    if (strpbrk(name, "/+#"))
-        return "must not contain /, + or #, which would break its MQTT topic";
     for (size_t at = 0, length; at < size; at += length) {
         uint32_t character;
         length = utf8_decode(name + at, size - at, &character);
@@ -154,8 +152,18 @@ static const char *name_fault(const char *name)
 bool check_name(Reader *reader, const Node *at, const char *name, const char *what)
 {
     const char *fault = reader->failed ? NULL : name_fault(name);
+    if (!fault && strpbrk(name, "/+#"))
+        fault = "must not contain /, + or #, which would break its MQTT topic";
     if (fault)
         reader_fail(reader, at, "%s \"%.140s\" %s", what, name, fault);
+    return !reader->failed;
+}
+
+bool check_point_name(Reader *reader, const Node *at, const char *name)
+{
+    const char *fault = reader->failed ? NULL : name_fault(name);
+    if (fault)
+        reader_fail(reader, at, "the point name \"%.140s\" %s", name, fault);
     return !reader->failed;
 }
 

@@ -36,6 +36,8 @@ const Node *item_at(const Node *node, size_t index);
 const char *as_text(Reader *reader, const Node *node, const char *what);
 // Fit to be one level of a topic.
 bool check_name(Reader *reader, const Node *at, const char *name, const char *what);
+// The same, for a name that is never in a topic.
+bool check_point_name(Reader *reader, const Node *at, const char *name);
 // The index of the choice, in any case.
 unsigned as_choice(Reader *reader, const Node *node, const char *what, const char *const *choices);
 Value as_number(Reader *reader, const Node *node, const char *what);
@@ -59,7 +61,7 @@ void read_bus(Reader *reader, const Node *node, BusConfig *bus);
 void read_devices(Reader *reader, const Node *bus_node, BusConfig *bus);
 // `capacity` is the most bytes that a frame may have on its way to the device.
 const Profile *read_profile(Reader *reader, const Node *device, const Model *model,
-                            const Layout *layout, size_t capacity);
+                            const Layout *layout, size_t capacity, Micros period);
 // The mapping of points that a device's `map` names, or NULL.
 const Node *find_map(Reader *reader, const Node *device);
 // `nodes` are a point's entry in the device and in its map; the first to have a key wins.
@@ -67,6 +69,9 @@ typedef struct {
     const Node *key, *nodes[2];
 } PointEntry;
 const Node *holder(const PointEntry *entry, const char *key);
-void read_modbus_point(Reader *reader, const PointEntry *entry, bool write_multiple, Point *point);
+const Node *point_option(const PointEntry *entry, const char *key);
+void read_modbus_point(Reader *reader, const PointEntry *entry, const Node *device, Point *point);
+void read_modbus_coding(Reader *reader, const PointEntry *entry, const Node *device, bool is_bit,
+                        Point *point);
 void read_point_options(Reader *reader, const PointEntry *entry, Point *point);
 void apply_shunt(Reader *reader, const Node *shunt, Point *point);

@@ -147,8 +147,9 @@ static bool check_unreadable_frames(Job *job)
     const Point *points = job->device->points;
     for (const JobItem *item = job->items; item < job->items + job->item_count; item++) {
         const Point *given = &points[item->point];
-        for (size_t i = 0;
-             !point_is_readable(given) && i < job->device->config->profile->point_count; i++) {
+        for (size_t i = 0; !point_is_readable(given) && !(given->flags & POINT_USER) &&
+                           i < job->device->config->profile->point_count;
+             i++) {
             bool always_zero = points[i].flags & POINT_RANGED && points[i].max == 0;
             if (block_equal(&points[i].write.block, &given->write.block) && !always_zero &&
                 !has_item(job, i))
@@ -255,6 +256,18 @@ static void add_results(const Job *job, bool with_units, Buffer *out)
     add_if_any(out, "units", &units, false);
 }
 
+static void add_warning(const Job *job, Buffer *out)
+{
+    for (const JobItem *item = job->items; job->wrote && item < job->items + job->item_count;
+         item++) {
+        const Point *point = &job->device->points[item->point];
+        if (point->warning && value_to_double(&item->wanted) != 0) {
+            json_text(out, "warning", point->warning);
+            return;
+        }
+    }
+}
+
 void command_reply(const char *id, const Job *job, const Error *error, bool with_units, Buffer *out)
 {
     json_begin(out, NULL);
@@ -263,8 +276,10 @@ void command_reply(const char *id, const Job *job, const Error *error, bool with
     json_bool(out, "ok", !error->code);
     if (job && job->unverified)
         json_bool(out, "verified", false);
-    if (job)
+    if (job) {
+        add_warning(job, out);
         add_results(job, with_units, out);
+    }
     if (error->code) {
         json_begin(out, "error");
         json_text(out, "code", error_name(error->code));

@@ -57,6 +57,10 @@ static void add_point_info(const DeviceConfig *device, const Point *point, Buffe
         json_end_array(out);
     }
     json_bool(out, "writable", point_is_writable(point) && device->access >= access_needed(point));
+    if (point->limits && value_is_number(&point->limits->min))
+        json_value(out, "min", &point->limits->min);
+    if (point->limits && value_is_number(&point->limits->max))
+        json_value(out, "max", &point->limits->max);
     json_bool(out, "polled", point->flags & POINT_POLLED);
     json_end(out);
 }
@@ -118,6 +122,8 @@ void payload_event(const State *state, const Event *event, Buffer *out)
         json_text(out, "point", event->point);
     if (event->value)
         json_value(out, "value", event->value);
+    if (event->text)
+        json_text(out, "text", event->text);
     if (event->previous)
         json_value(out, "previous", event->previous);
     if (event->duration >= 0)

@@ -53,7 +53,7 @@ static void add_alarms(const State *state, Moment now, Buffer *out)
     }
 }
 
-static void add_bus(const LiveBus *bus, Buffer *out)
+static void add_bus(const LiveBus *bus, Micros now, Buffer *out)
 {
     const Scheduler *scheduler = &bus->scheduler;
     Value load = value_decimal(decimal_of(lround(scheduler->stats.load * 1000), 3));
@@ -68,6 +68,8 @@ static void add_bus(const LiveBus *bus, Buffer *out)
     json_count(out, "timeouts", scheduler->stats.timeouts);
     json_count(out, "damaged_frames", exchange_damaged_frames(&scheduler->exchange));
     json_count(out, "junk_bytes", scheduler->exchange.receiver.junk_bytes);
+    if (scheduler_warning(scheduler, now))
+        json_text(out, "warning", scheduler_warning(scheduler, now));
     if (*scheduler->stats.last_error)
         json_text(out, "last_error", scheduler->stats.last_error);
     json_end(out);
@@ -105,6 +107,8 @@ static void add_device(const State *state, Buffer *out)
     json_bool(out, "online", state->presence == PRESENCE_ONLINE);
     if (state->presence != PRESENCE_ONLINE)
         json_text(out, "reason", state->offline_reason ? state->offline_reason : "not heard yet");
+    if (!state_is_monitoring(state))
+        json_bool(out, "unmonitored", true);
     if (state->frame_at.wall)
         json_timestamp(out, "ts", state->frame_at.wall);
     payload_add_tags(config, out);
@@ -132,7 +136,7 @@ void overview_write(Daemon *daemon, Buffer *out)
     json_end_array(out);
     json_begin_array(out, "buses");
     for (size_t i = 0; i < plant->bus_count; i++)
-        add_bus(plant->buses[i], out);
+        add_bus(plant->buses[i], now.monotonic, out);
     json_end_array(out);
     json_begin_array(out, "devices");
     for (size_t i = 0; i < plant->device_count; i++)

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "link/claim.h"
 #include "link/internal.h"
 
 #define CONNECT_TIMEOUT (3 * SECOND)
@@ -67,6 +68,9 @@ static void on_connected(void *context)
         return;
     }
     int fd = watch_detach(&link->pending);
+    if (link->claim >= 0)
+        close(link->claim);
+    link->claim = claim_gateway(&link->candidates[link->candidate_count]);
     tune_socket(fd);
     link_attach(link, fd);
 }
@@ -118,6 +122,8 @@ void dial_attempt(Link *link)
 
 void dial_cancel(Link *link)
 {
+    if (link->claim >= 0)
+        close(link->claim);
     if (!link->lookup)
         return;
     link->lookup->link = NULL;

@@ -18,6 +18,7 @@ struct Link {
     size_t sent_since; // bytes, after that frame
     Watch *stream;     // while up
     Watch *pending;    // a socket that is connecting or listening
+    int claim;         // see claim.h; or -1
     struct Lookup *lookup;
     SocketAddress candidates[4]; // addresses of the host that are still to be tried
     size_t candidate_count;

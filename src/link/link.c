@@ -127,7 +127,8 @@ static void on_expiry(void *context)
 Link *link_open(uv_loop_t *loop, const LinkConfig *config, LinkEvents events)
 {
     Link *link = xcalloc(1, sizeof *link);
-    *link = (Link){.loop = loop,
+    *link = (Link){.claim = -1,
+                   .loop = loop,
                    .config = config,
                    .events = events,
                    .timer = timer_open(loop, false, on_timer, link),

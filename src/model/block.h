@@ -23,6 +23,9 @@ typedef struct {
     uint8_t min_size; // when set, the device may give an image this short
     uint16_t index;   // SUNPN index, Modbus address, SZ06 parameter or port
     uint16_t size;
+    // A SUNPN bulk frame begins with so many slots, `min_size` bytes in all, which can also be read
+    // one by one, at the indexes from 1.
+    uint8_t slots;
 } Block;
 
 // Where a point lives.

@@ -4,8 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
-const Driver *const drivers[DRIVER_COUNT] = {&driver_sunpn, &driver_modbus_rtu, &driver_modbus_tcp,
-                                             &driver_sz06_hex, &driver_sz06_ascii};
+const Driver *const drivers[DRIVER_COUNT] = {&driver_sunpn,      &driver_modbus_rtu,
+                                             &driver_modbus_tcp, &driver_modbus_ascii,
+                                             &driver_sz06_hex,   &driver_sz06_ascii};
 
 void incoming_begin(Incoming *frame, const Driver *driver, size_t length, uint32_t address)
 {
@@ -37,6 +38,11 @@ size_t station_reply_length(const Request *request)
     uint8_t header[FRAME_MAX] = {0};
     return request->station->driver->reply_length(request) +
            (request->station->via_driver ? routed(request->station, header, 0) : 0);
+}
+
+bool station_is_anonymous(const Station *station)
+{
+    return station->driver->flags & DRIVER_ANONYMOUS || station->ignores_transaction;
 }
 
 const char *address_text(const Driver *driver, uint32_t address, char text[ADDRESS_TEXT_SIZE])

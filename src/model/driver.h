@@ -1,6 +1,7 @@
 // A driver turns blocks into one protocol's requests, and that protocol's frames into images.
 #pragma once
 
+#include "base/buffer.h"
 #include "codec/frame.h"
 #include "model/block.h"
 
@@ -15,6 +16,7 @@ typedef struct {
     uint16_t host;            // SUNPN: our own address
     const Driver *via_driver; // of the node that it sits behind, or NULL
     uint32_t via_address;
+    bool ignores_transaction; // its replies do not repeat the request's id
 } Station;
 
 typedef struct {
@@ -23,6 +25,7 @@ typedef struct {
     bool write, permanent;
     uint8_t attempt;
     uint16_t transaction;
+    bool understated; // as the frame that `image` came from
     size_t size;
     uint8_t image[BLOCK_MAX]; // to write
 } Request;
@@ -51,6 +54,8 @@ typedef struct {
     bool block_too_wide; // the refusal may be due to one part of the block
     bool busy;           // the refusal says to ask again later
     bool accepted;       // and that the device is at work on the request
+    bool understated;    // SUNPN: it is longer than its length says, as the manual prints it
+    bool overheard;      // the report is a reply to someone else, or a late one to us
     char refusal[64];
     Block block;
     size_t size;
@@ -78,15 +83,16 @@ struct Driver {
     // `frame` is filled for SCAN_FRAME, through incoming_begin.
     Scan (*scan)(const Driver *self, const Request *open, const uint8_t *bytes, size_t size,
                  Incoming *frame);
-    // Optional.
+    // Optional. If the bytes begin with what was meant as the answer, says why it is none.
+    bool (*explain)(const Request *asked, const uint8_t *bytes, size_t size, Buffer *why);
     size_t (*acknowledge)(const Station *station, const Incoming *report, uint8_t out[FRAME_MAX]);
     size_t (*tunnel)(const Station *station, uint8_t frame[FRAME_MAX], size_t size);
     size_t tunnel_capacity;
 };
 
-extern const Driver driver_sunpn, driver_modbus_rtu, driver_modbus_tcp, driver_sz06_hex,
-    driver_sz06_ascii;
-enum { DRIVER_COUNT = 5 };
+extern const Driver driver_sunpn, driver_modbus_rtu, driver_modbus_tcp, driver_modbus_ascii,
+    driver_sz06_hex, driver_sz06_ascii;
+enum { DRIVER_COUNT = 6 };
 extern const Driver *const drivers[DRIVER_COUNT];
 
 void incoming_begin(Incoming *frame, const Driver *driver, size_t length, uint32_t address);
@@ -94,6 +100,12 @@ void incoming_begin(Incoming *frame, const Driver *driver, size_t length, uint32
 size_t station_encode(const Request *request, uint8_t out[FRAME_MAX]);
 size_t station_acknowledge(const Station *station, const Incoming *report, uint8_t out[FRAME_MAX]);
 size_t station_reply_length(const Request *request);
+// Whether its replies do not say which request they answer.
+bool station_is_anonymous(const Station *station);
+
+// What to try, for `explain`.
+#define ADVICE_ON_NOISE \
+    "check the baud rate, parity and termination, and that no two devices share an address"
 
 enum { ADDRESS_TEXT_SIZE = 12 };
 // As a configuration writes it: SZ06 addresses in 8 hex digits, others in decimal.

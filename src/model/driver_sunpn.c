@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "codec/sunpn.h"
-#include "model/driver.h"
+#include "model/model.h"
 
 static size_t encode_to(const Station *station, SunpnFrame frame, uint8_t out[FRAME_MAX])
 {
@@ -19,7 +19,8 @@ static size_t encode(const Request *request, uint8_t out[FRAME_MAX])
                         .retry = request->attempt,
                         .index = (uint8_t)request->block.index,
                         .data = request->image,
-                        .size = request->write ? request->size : 0};
+                        .size = request->write ? request->size : 0,
+                        .understated = request->write && request->understated};
     return encode_to(request->station, frame, out);
 }
 
@@ -59,6 +60,25 @@ static bool answers(const Request *open, const SunpnFrame *frame)
            size_fits(open, frame->size);
 }
 
+// A gateway that polls by itself passes on the monitors' replies.
+static bool is_monitors_status(const SunpnFrame *frame)
+{
+    bool long_form = frame->index == 2 && frame->size == 4;
+    return frame->product == SUNPN_MONITOR && (frame->command | 0x20) == SUNPN_REPORT &&
+           (long_form ||
+            (frame->index == 1 && (frame->size == 3 || frame->size == 4 || frame->size == 6)));
+}
+
+static Block block_reported_by(const SunpnFrame *frame)
+{
+    // The SP-JD01C's R/1 is the beginning of its R/2.
+    bool short_form = is_monitors_status(frame) && frame->size <= 4;
+    return (Block){.command = SUNPN_STATUS,
+                   .product = frame->product,
+                   .index = short_form ? 2 : frame->index,
+                   .size = (uint16_t)(short_form ? 4 : frame->size)};
+}
+
 static Scan scan(const Driver *self, const Request *open, const uint8_t *bytes, size_t size,
                  Incoming *incoming)
 {
@@ -68,7 +88,7 @@ static Scan scan(const Driver *self, const Request *open, const uint8_t *bytes, 
         return result;
     bool awaited = answers(open, &frame);
     // Any other run of bytes that happens to sum right must not swallow the frames within it.
-    if (!awaited && frame.command != SUNPN_REPORT)
+    if (!awaited && frame.command != SUNPN_REPORT && !is_monitors_status(&frame))
         return SCAN_NOT_MINE;
     if (result != SCAN_FRAME)
         return result == SCAN_NEED_MORE && awaited ? SCAN_REPLY_BEGUN : result;
@@ -77,10 +97,9 @@ static Scan scan(const Driver *self, const Request *open, const uint8_t *bytes, 
     incoming->answer = awaited ? ANSWER_GOOD : ANSWER_NONE;
     incoming->role = awaited ? ROLE_REPLY : ROLE_REPORT;
     incoming->retry = frame.retry;
-    incoming->block = (Block){.command = 'R',
-                              .product = frame.product,
-                              .index = frame.index,
-                              .size = (uint16_t)frame.size};
+    incoming->understated = frame.understated;
+    incoming->overheard = !awaited && frame.command != SUNPN_REPORT;
+    incoming->block = block_reported_by(&frame);
     size_t code_size = awaited && open->block.flags & BLOCK_RETURN_CODE ? 1 : 0;
     if (code_size && frame.data[0]) {
         incoming->answer = ANSWER_REFUSED;
@@ -91,6 +110,50 @@ static Scan scan(const Driver *self, const Request *open, const uint8_t *bytes, 
     return SCAN_FRAME;
 }
 
+static void explain_length(const Request *asked, const SunpnFrame *frame, Buffer *why)
+{
+    buffer_printf(why, "its reply has %zu bytes of data, and this model's frame length is %zu; ",
+                  frame->size, reply_length(asked) - SUNPN_OVERHEAD);
+    for (const Model *const *model = models; *model; model++) {
+        const Layout *layout = model_layout(*model, FAMILY_SUNPN);
+        const Block *known = layout ? layout->signature.answers : NULL;
+        if (known && known->product == frame->product && known->command == frame->command &&
+            known->index == frame->index && block_takes_size(known, frame->size)) {
+            buffer_printf(why, "try \"model: %s\"", (*model)->name);
+            return;
+        }
+    }
+    buffer_add(why, "check \"model\"");
+}
+
+static bool explain(const Request *asked, const uint8_t *bytes, size_t size, Buffer *why)
+{
+    SunpnFrame frame;
+    Scan result = bytes[0] == SUNPN_FROM_DEVICE ? sunpn_scan(bytes, size, &frame) : SCAN_NOT_MINE;
+    const Station *station = asked->station;
+    if (result == SCAN_NOT_MINE || !frame.start ||
+        (result != SCAN_FRAME && frame.from != station->address))
+        return false;
+    if (result == SCAN_NEED_MORE)
+        buffer_add(why, "its reply was cut short, or has a wrong length; " ADVICE_ON_NOISE);
+    else if (result == SCAN_DAMAGED)
+        buffer_add(why, "its reply has a bad checksum; " ADVICE_ON_NOISE);
+    else if (frame.from != station->address)
+        buffer_printf(why,
+                      "another unit answered, at address %u; check \"address\", or raise "
+                      "\"timeout\" if that one is slow",
+                      frame.from);
+    else if (frame.to != station->host)
+        buffer_printf(why, "it answers to host %u; set \"host_address: %u\"", frame.to, frame.to);
+    else if (frame.product != asked->block.product)
+        buffer_printf(why, "it answers as product 0x%02X; check \"model\"", frame.product);
+    else if (frame.command != asked->block.command || frame.index != asked->block.index)
+        buffer_add(why, "it answered another request; raise \"timeout\", or check \"model\"");
+    else
+        explain_length(asked, &frame, why);
+    return true;
+}
+
 const Driver driver_sunpn = {
     .name = "sunpn",
     .family = FAMILY_SUNPN,
@@ -99,5 +162,6 @@ const Driver driver_sunpn = {
     .encode = encode,
     .reply_length = reply_length,
     .scan = scan,
+    .explain = explain,
     .acknowledge = acknowledge,
 };

@@ -8,6 +8,7 @@
 // How a scan recognises a model: by reads that it answers, and reads that it does not.
 typedef struct {
     Block answers[2], lacks[2];
+    Block or_answers; // enough by itself
 } Signature;
 
 typedef struct {

@@ -36,8 +36,8 @@ const char *point_type_name(const Point *point)
         return "enum";
     if (!point_is_number(point))
         return "string";
-    bool fractions =
-        point->type == TYPE_FLOAT || point->places || point->scale.places || point->offset.places;
+    bool fractions = point_counts_millionths(point) || point->places || point->scale.places ||
+                     point->offset.places;
     return fractions ? "number" : "integer";
 }
 
@@ -68,28 +68,60 @@ Value point_parse(const Point *point, const char *text)
     return value_parse_number(text, &number) ? number : value_text(text);
 }
 
+static unsigned bits_of(const Point *point)
+{
+    return point->width ? point->width : 8U * point->size;
+}
+
 uint64_t point_mask(const Point *point)
 {
-    return point->size >= 8 ? UINT64_MAX : (UINT64_C(1) << 8 * point->size) - 1;
+    return bits_of(point) >= 64 ? UINT64_MAX : (UINT64_C(1) << bits_of(point)) - 1;
+}
+
+static uint64_t ten_to_the(unsigned exponent)
+{
+    return exponent ? 10 * ten_to_the(exponent - 1) : 1;
+}
+
+Decimal point_power(const Point *point)
+{
+    return point->exponent < 0 ? decimal_of(1, (unsigned)-point->exponent)
+                               : decimal_make(false, ten_to_the((unsigned)point->exponent), 0);
+}
+
+void point_set_exponent(Point *point, const Value *exponent)
+{
+    bool usable = exponent->kind == VALUE_DECIMAL && !exponent->decimal.places &&
+                  exponent->decimal.digits < DECIMAL_MAX_PLACES;
+    point->exponent = (int8_t)(usable ? value_to_double(exponent) : 0);
+    point->flags = (point->flags & ~(unsigned)POINT_UNSCALED) | (usable ? 0U : POINT_UNSCALED);
+}
+
+bool point_counts_millionths(const Point *point)
+{
+    return point->type == TYPE_FLOAT || point->scale_from;
 }
 
 uint64_t point_count_unit(const Point *point)
 {
-    return point->type == TYPE_FLOAT ? 1000000 : 1;
+    return point_counts_millionths(point) ? 1000000 : 1;
 }
 
 uint64_t point_plain_rise(const Point *point)
 {
-    return point->type == TYPE_FLOAT ? 100 * point_count_unit(point) : 1000;
+    return point_counts_millionths(point) ? 100 * point_count_unit(point) : 1000;
+}
+
+uint64_t point_largest_raw(const Point *point)
+{
+    return point->type == TYPE_BCD ? ten_to_the(bits_of(point) / 4) - 1 : point_mask(point);
 }
 
 uint64_t point_count_limit(const Point *point)
 {
     if (point->wrap)
         return point->wrap - 1;
-    if (point->type == TYPE_BCD)
-        return point->size == 2 ? 9999 : 99999999;
-    return point->type == TYPE_FLOAT ? 0 : point_mask(point);
+    return point_counts_millionths(point) ? 0 : point_largest_raw(point);
 }
 
 uint64_t point_count_distance(const Point *point, uint64_t from, uint64_t to)

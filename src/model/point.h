@@ -1,6 +1,7 @@
 // A point is one thing that a device offers: where it lives, and how its bytes become a value.
 #pragma once
 
+#include "base/clock.h"
 #include "base/error.h"
 #include "base/value.h"
 #include "model/block.h"
@@ -22,11 +23,11 @@ enum {
     POINT_DISABLED = 1 << 2, // left out unless the configuration enables it
     POINT_BOOLEAN = 1 << 3,
     POINT_INVERTED = 1 << 4,
-    POINT_ONE_BIT = 1 << 5,
+    POINT_MAGNITUDE = 1 << 5, // its top bit is the sign, and the rest the size
     POINT_SWAP_BYTES = 1 << 6,
     POINT_SWAP_WORDS = 1 << 7,
     POINT_RANGED = 1 << 8,
-    POINT_HAS_INVALID = 1 << 9,
+    POINT_WIDE_CHARACTERS = 1 << 9, // one to a register
     POINT_NUMERIC_LABELS = 1 << 10, // its labels are numbers, such as baud rates
     POINT_COUNTER = 1 << 11,
     POINT_TOTAL = 1 << 12, // the running total of the point before it
@@ -35,6 +36,11 @@ enum {
     POINT_ABSENT = 1 << 15, // a learnt point that the device has not shown
     POINT_STEADY = 1 << 16, // a counter of pulses, which falls only when it is reset or set
     POINT_USER = 1 << 17,   // the configuration describes it, not a model
+    POINT_OWN_PERIOD = 1 << 18,
+    POINT_UNVERIFIED = 1 << 19, // it does not hold what was written
+    POINT_EXPONENT = 1 << 20,   // another point is scaled from it
+    POINT_UNSCALED = 1 << 21,   // its `exponent` is not known
+    POINT_MONITORING = 1 << 22, // while its code is 0, the device watches nothing
 };
 
 // A list of these ends with a NULL name. A write uses the first code that has the name.
@@ -47,7 +53,18 @@ typedef struct {
 // A null member is not part of the rule.
 typedef struct {
     Value above, below, is;
+    Value clears_below, clears_above; // where an open alarm ends, with hysteresis
 } AlarmRule;
+
+// Raw bits that mean "no data". A list of these ends with a mask of 0.
+typedef struct {
+    uint64_t mask, bits;
+} NoData;
+
+// For writes. Either may be null.
+typedef struct {
+    Value min, max;
+} Limits;
 
 typedef struct {
     const char *name;
@@ -59,14 +76,21 @@ typedef struct {
     Place source;
     PointType type;
     uint32_t flags;
-    uint16_t size; // bytes
-    uint8_t bit;
-    // value = round(raw x gain) / 10^places x scale + offset, where a gain or scale of 0 is 1.
+    uint16_t size;      // bytes
+    uint8_t bit, width; // of a field within those bytes; a width of 0 is all of them
+    // value = round(raw x gain) / 10^places x 10^exponent x scale + offset, where a gain or scale
+    // of 0 is 1.
+    int8_t exponent;
+    uint16_t scale_from; // the point that gives the exponent, counted from 1; or 0
     uint8_t places;
     double gain;
     Decimal scale, offset;
     uint32_t min, max; // raw, with POINT_RANGED
-    uint64_t invalid;  // raw bits, with POINT_HAS_INVALID
+    const Limits *limits;
+    const NoData *invalid;
+    const char *encoding; // of a string, for iconv; NULL for UTF-8
+    const char *warning;  // for whoever writes anything but 0
+    Micros period;        // with POINT_OWN_PERIOD
     const Label *labels;
     uint64_t wrap;   // of a counter, in raw steps, if not at the end of its type
     double max_rate; // raw steps a second, or 0
@@ -78,7 +102,7 @@ typedef struct {
     Value value;
     uint64_t count;    // of a counter, in raw steps
     bool unknown_code; // not among the point's labels
-    char text[BLOCK_MAX + 1];
+    char text[3 * BLOCK_MAX + 1];
 } Reading;
 
 bool point_is_in_state(const Point *point);
@@ -98,7 +122,9 @@ void point_decode(const Point *point, const uint8_t *field, size_t available, Re
 Value point_scaled(const Point *point, Decimal raw);
 // The value of a counter or its total, from raw steps.
 Value point_count_value(const Point *point, uint64_t count);
-// Raw steps in a count of one: a counter that is a float counts in millionths.
+// A float, or a number whose scale changes, has no steps of its own to count in.
+bool point_counts_millionths(const Point *point);
+// Raw steps in a count of one.
 uint64_t point_count_unit(const Point *point);
 // A rise that surprises on no counter.
 uint64_t point_plain_rise(const Point *point);
@@ -109,7 +135,16 @@ uint64_t point_count_distance(const Point *point, uint64_t from, uint64_t to);
 // Changes only the point's own bits of `field`. Fails with ERROR_BAD_VALUE.
 bool point_encode(const Point *point, const Value *value, uint8_t *field, Error *error);
 
+// Fails with ERROR_BAD_VALUE.
+bool point_check_limits(const Point *point, const Value *value, Error *error);
+// Takes the value of the point that it is scaled from.
+void point_set_exponent(Point *point, const Value *exponent);
+
 // Shared by decoding and encoding.
+// The bits of its value, or of its field once that is shifted down.
 uint64_t point_mask(const Point *point);
+uint64_t point_largest_raw(const Point *point);
+// Ten to the power of its exponent.
+Decimal point_power(const Point *point);
 // Between wire order and big-endian, in either direction.
 void point_reorder(const Point *point, const uint8_t *from, uint8_t *to, size_t size);

@@ -5,8 +5,9 @@
 #include <string.h>
 
 #include "base/bytes.h"
-#include "model/point.h"
+#include "model/point_text.h"
 
+#define NO_COUNT "out of range for a counter"
 enum { FLOAT_COUNT_PLACES = 6 }; // of point_count_unit
 
 static double round_to_digits(double number, int digits)
@@ -42,13 +43,18 @@ Value point_scaled(const Point *point, Decimal raw)
 {
     if (point->gain != 0)
         raw = decimal_of(llround(decimal_to_double(raw) * point->gain), 0);
-    return scaled_decimal(point, decimal_make(raw.negative, raw.digits, point->places));
+    raw = decimal_make(raw.negative, raw.digits, point->places);
+    Decimal shifted = raw;
+    if (!point->exponent || decimal_multiply(raw, point_power(point), &shifted))
+        return scaled_decimal(point, shifted);
+    return scaled_real(point,
+                       round_to_digits(decimal_to_double(raw) * pow(10, point->exponent), 15));
 }
 
 Value point_count_value(const Point *point, uint64_t count)
 {
     return scaled_decimal(
-        point, decimal_make(false, count, point->type == TYPE_FLOAT ? FLOAT_COUNT_PLACES : 0));
+        point, decimal_make(false, count, point_counts_millionths(point) ? FLOAT_COUNT_PLACES : 0));
 }
 
 // The double that has the float's shortest digits: 230.1, not 230.100006.
@@ -62,6 +68,26 @@ static double widen(float single)
     return single;
 }
 
+static Value unknown_code(const Value *code, Reading *reading)
+{
+    char scratch[NUMBER_TEXT_SIZE];
+    snprintf(reading->text, sizeof reading->text, "unknown code %s", value_format(code, scratch));
+    reading->unknown_code = true;
+    return value_null(reading->text);
+}
+
+// False if it is a counter, and the number is none that it could count.
+static bool count_millionths(const Point *point, double number, Reading *reading)
+{
+    double steps = round(number * (double)point_count_unit(point));
+    if (!(point->flags & POINT_COUNTER) || !isfinite(number))
+        return true;
+    if (steps < 0 || steps >= 0x1p64)
+        return false;
+    reading->count = (uint64_t)steps;
+    return true;
+}
+
 static Value decode_float(const Point *point, uint64_t bits, Reading *reading)
 {
     double number;
@@ -73,13 +99,15 @@ static Value decode_float(const Point *point, uint64_t bits, Reading *reading)
     } else {
         memcpy(&number, &bits, sizeof number);
     }
-    if (point->flags & POINT_COUNTER && isfinite(number)) {
-        double steps = round(number * (double)point_count_unit(point));
-        if (steps < 0 || steps >= 0x1p64)
-            return value_null("out of range for a counter");
-        reading->count = (uint64_t)steps;
-    }
-    return scaled_real(point, number);
+    for (const Label *label = point->labels; label && label->name; label++)
+        if ((uint64_t)label->code == (number == 0 ? 0 : bits)) // there is a zero of each sign
+            return point_label_value(point, label);
+    if (point->labels && isfinite(number))
+        return unknown_code(&(Value){VALUE_REAL, .real = number}, reading);
+    if (point->exponent)
+        number = round_to_digits(number * pow(10, point->exponent), 15);
+    return count_millionths(point, number, reading) ? scaled_real(point, number)
+                                                    : value_null(NO_COUNT);
 }
 
 static bool from_bcd(uint64_t *number)
@@ -99,18 +127,13 @@ static Value decode_label(const Point *point, Decimal raw, Reading *reading)
     for (const Label *label = point->labels; label->name; label++)
         if (decimal_equal(decimal_of(label->code, 0), raw))
             return point_label_value(point, label);
-    char code[NUMBER_TEXT_SIZE];
-    decimal_format(raw, code);
-    snprintf(reading->text, sizeof reading->text, "unknown code %s", code);
-    reading->unknown_code = true;
-    return value_null(reading->text);
+    return unknown_code(&(Value){VALUE_DECIMAL, .decimal = raw}, reading);
 }
 
 static Value decode_whole(const Point *point, uint64_t bits, Reading *reading)
 {
     bool inverted = point->flags & POINT_INVERTED;
-    if (point->flags & POINT_ONE_BIT)
-        bits = bits >> point->bit & 1;
+    bits = bits >> point->bit & point_mask(point);
     if (point->flags & POINT_BOOLEAN && !(point->flags & POINT_RANGED && bits > point->max))
         return value_bool((bits != 0) != inverted);
     if (point->flags & POINT_BOOLEAN) {
@@ -119,9 +142,14 @@ static Value decode_whole(const Point *point, uint64_t bits, Reading *reading)
     }
     if (point->type == TYPE_BCD && !from_bcd(&bits))
         return value_null("not a BCD number");
-    reading->count = bits;
     bool negative = point->type == TYPE_SIGNED && bits > point_mask(point) / 2;
+    if (negative && point->flags & POINT_MAGNITUDE)
+        bits = (0 - (bits & point_mask(point) / 2)) & point_mask(point);
+    reading->count = bits;
     Decimal raw = decimal_make(negative, negative ? (0 - bits) & point_mask(point) : bits, 0);
+    if (point->scale_from &&
+        !count_millionths(point, decimal_to_double(raw) * pow(10, point->exponent), reading))
+        return value_null(NO_COUNT);
     if (point->labels)
         return decode_label(point, inverted && bits <= 1 ? decimal_of(!bits, 0) : raw, reading);
     return point_scaled(point, raw);
@@ -129,14 +157,14 @@ static Value decode_whole(const Point *point, uint64_t bits, Reading *reading)
 
 static Value decode(const Point *point, const uint8_t *bytes, size_t size, Reading *reading)
 {
-    if (point->type == TYPE_STRING) {
-        memcpy(reading->text, bytes, size);
-        reading->text[size] = '\0';
-        return value_text(reading->text);
-    }
+    if (point->type == TYPE_STRING)
+        return text_decode(point, bytes, size, reading);
     uint64_t bits = get_be(bytes, size);
-    if (point->flags & POINT_HAS_INVALID && bits == point->invalid)
-        return value_null("the device gives no data");
+    for (const NoData *code = point->invalid; code && code->mask; code++)
+        if ((bits & code->mask) == code->bits)
+            return value_null("the device gives no data");
+    if (point->flags & POINT_UNSCALED)
+        return value_null("the point that it is scaled from has no usable value");
     switch (point->type) {
     case TYPE_HEX:
         snprintf(reading->text, sizeof reading->text, "%08" PRIX64, bits);

@@ -5,13 +5,13 @@
 
 #include "base/bytes.h"
 #include "base/text.h"
-#include "model/point.h"
+#include "model/point_text.h"
 
 #define BAD_VALUE(error, ...) FAIL_AS(error, ERROR_BAD_VALUE, __VA_ARGS__)
 
 static Decimal step_of(const Point *point)
 {
-    Decimal step = decimal_of(1, point->places);
+    Decimal step = point->exponent ? point_power(point) : decimal_of(1, point->places);
     if (point->scale.digits && !decimal_multiply(step, point->scale, &step))
         return point->scale;
     return step;
@@ -25,10 +25,11 @@ static double unscaled(const Point *point, const Value *value)
 
 static void raw_range(const Point *point, Value *low, Value *high)
 {
-    uint64_t top = point->type == TYPE_SIGNED ? point_mask(point) / 2 : point_count_limit(point);
-    top = MIN(top, point_count_limit(point));
-    *low = value_decimal(point->type == TYPE_SIGNED ? decimal_make(true, top + 1, 0)
-                                                    : decimal_of(point->min, 0));
+    uint64_t top = point->type == TYPE_SIGNED ? point_mask(point) / 2 : point_largest_raw(point);
+    top = point->wrap ? MIN(top, point->wrap - 1) : top;
+    *low = value_decimal(point->type == TYPE_SIGNED
+                             ? decimal_make(true, top + !(point->flags & POINT_MAGNITUDE), 0)
+                             : decimal_of(point->min, 0));
     *high = value_decimal(decimal_make(false, point->flags & POINT_RANGED ? point->max : top, 0));
 }
 
@@ -114,7 +115,8 @@ static bool encode_label(const Point *point, const Value *value, uint64_t *bits,
         if (point->flags & POINT_RANGED && label->code > point->max)
             continue;
         if (value->kind != VALUE_NULL && strcmp(label->name, text) == 0) {
-            bool flip = point->flags & POINT_INVERTED && (label->code == 0 || label->code == 1);
+            bool flip = point->type != TYPE_FLOAT && point->flags & POINT_INVERTED &&
+                        (label->code == 0 || label->code == 1);
             *bits = (uint64_t)label->code ^ flip;
             buffer_free(&choices);
             return true;
@@ -154,27 +156,55 @@ static uint64_t to_bcd(uint64_t number)
     return bcd;
 }
 
+static uint64_t in_own_form(const Point *point, uint64_t number)
+{
+    if (point->flags & POINT_MAGNITUDE && (int64_t)number < 0)
+        return (0 - number) | (point_mask(point) / 2 + 1);
+    return (point->type == TYPE_BCD ? to_bcd(number) : number) & point_mask(point);
+}
+
 bool point_encode(const Point *point, const Value *value, uint8_t *field, Error *error)
 {
     uint8_t bytes[BLOCK_MAX] = {0};
     uint64_t bits = 0;
     if (point->type == TYPE_ACTION)
         return true;
+    if (point->flags & POINT_UNSCALED)
+        return FAIL_AS(error, ERROR_DEVICE,
+                       "%s was not written: the point that it is scaled from has no usable value",
+                       point->name);
     if (point->type == TYPE_STRING) {
-        if (value->kind != VALUE_TEXT || strlen(value->text) > point->size)
-            return BAD_VALUE(error, "%s must be a text of at most %u bytes", point->name,
-                             point->size);
-        memcpy(bytes, value->text, strlen(value->text) + 1);
+        if (!text_encode(point, value, bytes, error))
+            return false;
     } else {
         if (!encode_bits(point, value, &bits, error))
             return false;
-        if (point->flags & POINT_ONE_BIT) {
-            point_reorder(point, field, bytes, point->size);
-            bits = (get_be(bytes, point->size) & ~(UINT64_C(1) << point->bit)) | (bits & 1)
-                                                                                     << point->bit;
-        }
-        put_be(bytes, point->size, point->type == TYPE_BCD ? to_bcd(bits) : bits);
+        point_reorder(point, field, bytes, point->size);
+        put_be(bytes, point->size,
+               (get_be(bytes, point->size) & ~(point_mask(point) << point->bit)) |
+                   in_own_form(point, bits) << point->bit);
     }
     point_reorder(point, bytes, field, point->size);
     return true;
+}
+
+bool point_check_limits(const Point *point, const Value *value, Error *error)
+{
+    const Limits *limits = point->limits;
+    char scratch[2][NUMBER_TEXT_SIZE];
+    if (!limits && !point->scale_from)
+        return true;
+    if (!value_is_number(value))
+        return BAD_VALUE(error, "%s must be a number", point->name);
+    bool has_min = limits && value_is_number(&limits->min),
+         has_max = limits && value_is_number(&limits->max);
+    if ((!has_min || value_compare(value, &limits->min) >= 0) &&
+        (!has_max || value_compare(value, &limits->max) <= 0))
+        return true;
+    const char *min = value_format(&limits->min, scratch[0]),
+               *max = value_format(&limits->max, scratch[1]);
+    if (has_min && has_max)
+        return BAD_VALUE(error, "%s must be from %s to %s", point->name, min, max);
+    return BAD_VALUE(error, "%s must be at %s %s", point->name, has_min ? "least" : "most",
+                     has_min ? min : max);
 }

@@ -15,7 +15,7 @@ bool alarm_possible(const Point *point)
     return point->alarm || alarm_built_in(point);
 }
 
-AlarmCause alarm_judge(const Point *point, const Reading *reading, Value *value)
+AlarmCause alarm_judge(const Point *point, AlarmCause open, const Reading *reading, Value *value)
 {
     const AlarmRule *rule = point->alarm;
     *value = reading->value;
@@ -32,10 +32,10 @@ AlarmCause alarm_judge(const Point *point, const Reading *reading, Value *value)
     if (!rule)
         return ALARM_NONE;
     if (value_is_number(value) && value_is_number(&rule->above) &&
-        value_compare(value, &rule->above) > 0)
+        value_compare(value, open == ALARM_ABOVE ? &rule->clears_below : &rule->above) > 0)
         return ALARM_ABOVE;
     if (value_is_number(value) && value_is_number(&rule->below) &&
-        value_compare(value, &rule->below) < 0)
+        value_compare(value, open == ALARM_BELOW ? &rule->clears_above : &rule->below) < 0)
         return ALARM_BELOW;
     return value_equal(value, &rule->is) ? ALARM_VALUE : ALARM_NONE;
 }

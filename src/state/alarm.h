@@ -23,6 +23,6 @@ typedef struct {
 // Whether the model itself makes some of the point's values alarms, as for a strap.
 bool alarm_built_in(const Point *point);
 bool alarm_possible(const Point *point);
-AlarmCause alarm_judge(const Point *point, const Reading *reading, Value *value);
+AlarmCause alarm_judge(const Point *point, AlarmCause open, const Reading *reading, Value *value);
 Micros alarm_age(const Alarm *alarm, Moment now);
 void alarm_release(Alarm *alarm);

@@ -21,6 +21,8 @@ static uint64_t source_of(const State *state, const Point *point)
                   point->read.block.command, point->read.block.index, point->read.offset,
                   point->size, !!(point->flags & POINT_SWAP_BYTES),
                   !!(point->flags & POINT_SWAP_WORDS));
+    if (point->width)
+        buffer_printf(&text, " %u %u", point->bit, point->width);
     return hash_and_free(&text);
 }
 
@@ -85,7 +87,7 @@ void memo_write_counter(const State *state, const Point *point, const Memory *me
 {
     const Counter *counter = &memory->counter;
     json_count(out, "last", counter->last);
-    json_count(out, total_key(point->type == TYPE_FLOAT), counter->total);
+    json_count(out, total_key(point_counts_millionths(point)), counter->total);
     json_count(out, "source", counter->rebase ? 0 : source_of(state, point));
     json_count(out, "route", route_of(state, point));
     write_decimal(out, "scale", state_total_point(state, point)->scale);
@@ -154,7 +156,7 @@ void memo_restore_counter(const State *state, const Point *point, const cJSON *s
     Counter *counter = &memory->counter;
     const cJSON *route = json_member(saved, "route");
     bool was_float = json_member(saved, total_key(true)) != NULL;
-    bool retyped = was_float != (point->type == TYPE_FLOAT);
+    bool retyped = was_float != point_counts_millionths(point);
     Decimal scale = state_total_point(state, point)->scale;
     Point old = {.type = was_float ? TYPE_FLOAT : TYPE_UNSIGNED,
                  .scale = route ? read_decimal(saved, "scale") : scale};

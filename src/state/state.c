@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/bytes.h"
+
 void state_init(State *state, const DeviceConfig *config, const Point *points,
                 const StateSink *sink)
 {
@@ -91,7 +93,7 @@ void state_clear_alarm(State *state, Alarm *alarm, const Value *value, Moment no
 static void watch_alarm(State *state, const Point *point, Alarm *alarm, const Reading *reading)
 {
     Value value;
-    AlarmCause cause = alarm_judge(point, reading, &value);
+    AlarmCause cause = alarm_judge(point, alarm->cause, reading, &value);
     if (cause == ALARM_UNDECIDED ||
         (cause == alarm->cause && (cause != ALARM_VALUE || value_equal(&value, &alarm->value))))
         return;
@@ -170,6 +172,33 @@ bool state_unsettled(const State *state)
     return false;
 }
 
+bool state_is_monitoring(const State *state)
+{
+    for (size_t i = 0; i < state->config->profile->point_count; i++) {
+        const Point *point = &state->points[i];
+        if (point->flags & POINT_MONITORING && state->values[i].value.kind == VALUE_TEXT &&
+            strcmp(state->values[i].value.text, point->labels[0].name) == 0)
+            return false;
+    }
+    return true;
+}
+
+// The manual does not say whether a barcode's bytes are a number or a text.
+static void announce_card(State *state, const Point *point, const Reading *reading)
+{
+    char text[sizeof reading->count + 1] = "";
+    bool printable = point->size == sizeof reading->count;
+    put_be((uint8_t *)text, sizeof reading->count, reading->count);
+    for (size_t i = 0; i < sizeof reading->count; i++)
+        printable &= text[i] >= ' ' && text[i] <= '~';
+    emit(state, (Event){.type = "card",
+                        .at = state->frame_at.wall,
+                        .point = point->name,
+                        .value = &reading->value,
+                        .text = printable ? text : NULL,
+                        .duration = -1});
+}
+
 void state_read(State *state, size_t index, const Reading *reading)
 {
     const Point *point = &state->points[index];
@@ -184,7 +213,7 @@ void state_read(State *state, size_t index, const Reading *reading)
         memory->card = reading->count;
         state->sink->memo_changed(state);
         if (memory->card)
-            emit_for_point(state, "card", point->name, &reading->value, NULL);
+            announce_card(state, point, reading);
     }
     watch_alarm(state, point, &memory->alarm, reading);
 }

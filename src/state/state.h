@@ -10,10 +10,10 @@ typedef struct State State;
 typedef struct {
     const char *type;
     uint64_t seq;
-    Micros at;                     // wall clock
-    const char *point, *reason;    // either may be NULL
-    const Value *value, *previous; // either may be NULL
-    Micros duration;               // negative if there is none
+    Micros at;                         // wall clock
+    const char *point, *reason, *text; // each may be NULL
+    const Value *value, *previous;     // either may be NULL
+    Micros duration;                   // negative if there is none
 } Event;
 
 typedef struct {
@@ -68,6 +68,8 @@ void state_lost(State *state, const char *reason, bool announce, Moment now);
 void state_read(State *state, size_t index, const Reading *reading);
 // The point that shows a counter's total; the counter itself if that is switched off.
 const Point *state_total_point(const State *state, const Point *counter);
+// False while the device is set to watch nothing.
+bool state_is_monitoring(const State *state);
 // Whether any counter has a doubt that more readings would settle.
 bool state_unsettled(const State *state);
 // Publishes the values if they have changed or the heartbeat is due.

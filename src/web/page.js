@@ -86,8 +86,9 @@ function counterRow(device, point) {
     element("b", "", formatValue(point)), element("small", "", rateText), trend(samples));
 }
 
-function strapRow(point) {
-  const state = point.alarm ? "alarm" : point.value === "ok" || point.value === "away" ? point.value : "unknown";
+function strapRow(device, point) {
+  const state = point.alarm ? "alarm" : device.unmonitored ? "unmonitored"
+    : point.value === "ok" || point.value === "away" ? point.value : "unknown";
   return element("div", `strap ${state}`, element("span", "", point.name), element("b", "", say(state)));
 }
 
@@ -107,7 +108,7 @@ const isFlag = (point) => typeof point.value === "boolean" || (point.kind === "e
 const inAlarm = (device) => device.points.some((point) => point.alarm);
 
 function tile(device) {
-  const state = !device.online ? "offline" : inAlarm(device) ? "alarm" : "ok";
+  const state = !device.online ? "offline" : inAlarm(device) ? "alarm" : device.unmonitored ? "unmonitored" : "ok";
   const node = element("article", `tile ${state}`, element("h3", "", device.name));
   node.dataset.device = device.name;
   node.title = [device.model, ...Object.entries(device.tags).map((tag) => tag.join(": ")), device.reason || ""].join("\n").trim();
@@ -119,7 +120,7 @@ function tile(device) {
   const flags = element("div", "flags");
   node.append(straps);
   device.points.forEach((point, i) => {
-    if (point.kind === "strap") straps.append(strapRow(point));
+    if (point.kind === "strap") straps.append(strapRow(device, point));
     else if (isShownCounter(point, device.points[i + 1])) node.append(counterRow(device, point));
     else if (isFlag(point)) flags.append(flag(point));
     else if (point.kind !== "counter" || point.alarm) node.append(valueRow(point));
@@ -134,7 +135,7 @@ function groupsOf(overview) {
   const wanted = (view.get("search") || "").toLowerCase();
   const groups = new Map();
   for (const device of overview.devices) {
-    if (!device.name.toLowerCase().includes(wanted) || (view.get("problems") && device.online && !inAlarm(device))) continue;
+    if (!device.name.toLowerCase().includes(wanted) || (view.get("problems") && device.online && !device.unmonitored && !inAlarm(device))) continue;
     const name = !tag ? device.bus : `${tag}: ${Object.hasOwn(device.tags, tag) ? device.tags[tag] : words.untagged}`;
     if (!groups.has(name)) groups.set(name, []);
     groups.get(name).push(device);
@@ -173,7 +174,7 @@ function busTable(buses) {
     meter.value = bus.load;
     return element("tr", "", element("td", "", bus.name), element("td", bus.up ? "" : "down", `${bus.up ? words.up : words.down} · ${bus.link}`),
       element("td", "", meter, `${Math.round(bus.load * 100)}%`), element("td", "", `${Math.round(bus.round_time * 1000)} ms`),
-      element("td", "", String(bus.timeouts)), element("td", "", String(bus.damaged_frames)), element("td", "", bus.last_error || ""));
+      element("td", "", String(bus.timeouts)), element("td", "", String(bus.damaged_frames)), element("td", "", bus.warning || bus.last_error || ""));
   }));
 }
 

@@ -14,12 +14,18 @@ static const char yaml[] =
     "{name: f, model: sz06, address: 12345679, protocol: sz06-ascii, access: admin},"
     "{name: g, model: sp-jd02a, address: 1, via: e},"
     "{name: h, model: sp-usb300a, address: 3, via: f},"
+    "{name: j, model: modbus, address: 3, protocol: modbus-ascii, max_registers: 1,"
+    "  points: {s: {holding: 0, type: string, length: 2}}},"
     "{name: i, model: modbus, address: 2, points: {"
     "  u: {holding: 0, type: uint64, scale: 0.1, writable: true, counter: true},"
     "  f: {holding: 4, type: float32, offset: 1, writable: true}, b: {holding: 6, bit: 3, "
     "writable: true},"
     "  s: {holding: 7, type: string, length: 3, writable: true}, n: {holding: 10, type: bcd16, "
     "writable: true},"
+    "  g: {holding: 11, type: string, length: 4, chars: 1, encoding: gbk, writable: true},"
+    "  m: {holding: 15, bits: 4-11, sign: magnitude, invalid: [0x80], writable: true, poll: 3s},"
+    "  e: {holding: 30, type: int16, poll: never},"
+    "  w: {holding: 16, type: uint48, scale_from: e, counter: true, writable: true, max: 9},"
     "  c: {coil: 0, writable: true}}}]}]";
 
 static void on_send(void *context, const uint8_t *bytes, size_t size, Micros expires)
@@ -46,7 +52,7 @@ static void on_reading(Device *device, size_t point, const Reading *reading)
 {
     char scratch[NUMBER_TEXT_SIZE];
     assert(point < device->config->profile->point_count &&
-           strlen(value_format(&reading->value, scratch)) <= BLOCK_MAX);
+           strlen(value_format(&reading->value, scratch)) < sizeof reading->text);
 }
 
 static bool on_doubts(Device *device, size_t point, uint64_t count)

@@ -18,5 +18,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             modbus_unpack(&request, &reply, values);
         assert(modbus_exception_text(reply.body[0]));
     }
+    ModbusRequest open = {1, 1, MODBUS_FC_READ_HOLDING_REGISTERS, 0, 1, NULL, size % 2};
+    ModbusReply answer;
+    if (modbus_scan_answer(&open, data, size, &answer) == SCAN_FRAME)
+        assert(answer.length <= size && answer.body + answer.body_size <= data + size);
     return 0;
 }

@@ -12,6 +12,7 @@ COMMANDS = [
     '{"set":{"u":1844674407370955161.5,"f":-1e30,"b":true,"s":"\\u00e9","n":12,"c":0}}',
     '{"set":{"io3":true,"address":"11223344","io1_function":"output"},"permanent":true}',
     '{"set":{"mode":"mat"}}',
+    '{"set":{"g":"\\u4e2da","m":-6,"w":1.5}}',
 ]
 
 
@@ -27,10 +28,12 @@ def main(directory):
         for protocol, text, _ in rows("sz06.tsv")
     ]
     frames.append(bytes.fromhex("0001 0000 0005 01 03 02 0007"))
+    frames += [b":0303020041B7\r\n", b":03830278\r\n", b":030600010003F3\r\n"]
     files = [path.read_bytes().replace(b"/", b"_") for path in ROOT.glob("conf/**/*.yaml")]
     seeds = {
         "sunpn": frames,
         "modbus": frames,
+        "modbus_ascii": frames[-3:],
         "sz06": frames,
         "receiver": [b"\x08" + b"".join(frames[i : i + 4]) for i in range(len(frames))],
         "command": [text.encode() + b"\0" + frame for text in COMMANDS for frame in frames[1::9]],

@@ -1,4 +1,4 @@
-"""A Modbus server that we did not write. usage: pymodbus_server.py PORT tcp|rtu"""
+"""A Modbus server that we did not write. usage: pymodbus_server.py PORT tcp|rtu|ascii"""
 
 import struct
 import sys
@@ -9,9 +9,9 @@ from pymodbus.server import StartTcpServer
 try:
     from pymodbus.framer import FramerType
 
-    RTU = FramerType.RTU
+    RTU, ASCII = FramerType.RTU, FramerType.ASCII
 except ImportError:
-    from pymodbus.transaction import ModbusRtuFramer as RTU
+    from pymodbus.transaction import ModbusAsciiFramer as ASCII, ModbusRtuFramer as RTU
 
 
 def block(values):
@@ -27,5 +27,5 @@ unit = datastore.ModbusSlaveContext(di=block([0, 1]), co=block([1]), ir=block(in
 StartTcpServer(
     context=datastore.ModbusServerContext(unit, single=True),
     address=("127.0.0.1", int(sys.argv[1])),
-    **({"framer": RTU} if sys.argv[2] == "rtu" else {}),
+    **({} if sys.argv[2] == "tcp" else {"framer": {"rtu": RTU, "ascii": ASCII}[sys.argv[2]]}),
 )

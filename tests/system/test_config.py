@@ -100,7 +100,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, clean, saved):
             'did you mean "count1"',
         ),
         (DEVICE % "{name: b, model: sp-wg200a, address: 2, points: {di1: {name: di2}}}", 5, "used twice"),
-        (DEVICE % "{name: b, model: modbus, address: 248, map: m}", 5, "1 to 247"),
+        (DEVICE % "{name: b, model: modbus, address: 256, map: m}", 5, "1 to 255"),
         (DEVICE % "{name: b, model: modbus, address: 2, map: m}", 5, "cannot be read"),
         (DEVICE % "{name: b, model: modbus, address: 2}", 5, '"points"'),
         (

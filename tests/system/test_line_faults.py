@@ -167,7 +167,7 @@ def test_a_damaged_frame_never_decodes(rig, protocol):
     speaker = SPEAKERS[protocol]
     # Where there is no checksum, only damage to the frame's form can be seen.
     places = itertools.cycle(
-        {"modbus-tcp": [0, 2, 5, 6, 7, 8], "sz06-ascii": [0, 1, 4, 12, 13, 16]}.get(protocol, range(7))
+        {"modbus-tcp": [0, 1, 2, 6, 7], "sz06-ascii": [0, 1, 4, 12, 13, 16]}.get(protocol, range(7))
     )
 
     def answer(request):

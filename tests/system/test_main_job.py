@@ -182,7 +182,7 @@ def test_a_gateway_may_dial_in(rig):
     assert len(mqtt.events("bench", "offline")) == 1
 
 
-@pytest.mark.parametrize("framing", ["tcp", "rtu"])
+@pytest.mark.parametrize("framing", ["tcp", "rtu", "ascii"])
 def test_against_pymodbus(rig, framing):
     port = free_port()
     rig.own(

@@ -101,6 +101,15 @@ def test_a_strap_fails_and_its_tile_changes(rig, port):
         wait_for(lambda: not text(page, "body.lost"))
 
 
+def test_a_monitor_that_is_switched_off_is_never_shown_as_ok(rig):
+    link, port = rig.line("tcp", "mat sp-jd01c 1"), free_port()
+    rig.sim("set mat mode off")
+    rig.run((link, "name: mat, model: sp-jd01c, address: 1"), top=f"http: {{listen: {port}}}").values("mat")
+    with browser(f"http://127.0.0.1:{port}/") as page:
+        wait_for(lambda: "unmonitored" in (text(page, ".tile.unmonitored .strap") or ""))
+        assert not text(page, ".ok.strap")
+
+
 def test_300_devices_on_a_phone_in_chinese(rig):
     link, port = rig.line("tcp", *(f"b{n} sp-jd02a {n}" for n in range(1, 301))), free_port()
     rig.run(

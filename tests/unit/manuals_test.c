@@ -115,9 +115,9 @@ static void check_sunpn_row(char **columns)
 TEST(every_sunpn_example_decodes_and_encodes)
 {
     ck_assert_uint_eq(each_row("frames.tsv", check_sunpn_row), 90);
-    // The tables do not use 12 address frames, 10 frames that read one slot, and an
+    // The tables do not use 12 address frames, 9 frames that read one slot, and an
     // acknowledgement.
-    ck_assert_uint_eq(through_tables, 67);
+    ck_assert_uint_eq(through_tables, 68);
 }
 
 static void check_sz06_row(char **columns)

@@ -1,6 +1,7 @@
 // Which reads poll a Modbus device.
 #include <string.h>
 
+#include "model/plan.h"
 #include "support.h"
 
 static const Profile *profile_of(const char *device)
@@ -43,13 +44,32 @@ TEST(reads_merge_as_far_as_the_limits_allow)
     }
 }
 
+TEST(points_with_other_periods_merge_only_where_that_saves_line_time)
+{
+    static const char *const cases[][2] = {
+        {"points: {a: {holding: 0}, b: {holding: 1, poll: 1h}}", "3:0+1 3:1+1"},
+        {"points: {a: {holding: 0}, b: {holding: 1, poll: 2s}}", "3:0+2"},
+        {"points: {a: {holding: 0}, b: {holding: 1, poll: 1h}, c: {holding: 2}}", "3:0+3"},
+        {"points: {a: {holding: 0}, b: {holding: 1, poll: 1h, type: string, length: 30}, c: "
+         "{holding: 31}}",
+         "3:0+1 3:1+30 3:31+1"},
+        {"points: {a: {holding: 0, poll: 1h}, b: {holding: 1, poll: 1h}}", "3:0+2"},
+        {"points: {a: {holding: 0}, b: {holding: 1, poll: never}, c: {holding: 2}}", "3:0+1 3:2+1"},
+        {"points: {a: {holding: 0, scale_from: b}, b: {holding: 1, poll: never}}", "3:0+2"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const Profile *profile = profile_of(cases[i][0]);
+        ck_assert_str_eq(listed(profile->reads, profile->read_count), cases[i][1]);
+    }
+}
+
 TEST(a_read_splits_between_points_and_never_through_one)
 {
     Block halves[2];
     const Profile *profile = profile_of(
         "max_gap: 5, points: {a: {holding: 0, type: uint32}, b: {holding: 1}, c: {holding: 6}}");
-    ck_assert(profile_split_read(profile, profile->reads, halves));
+    ck_assert(plan_split(profile, profile->reads, halves));
     ck_assert_str_eq(listed(halves, 2), "3:0+2 3:6+1");
     Block first = halves[0];
-    ck_assert(!profile_split_read(profile, &first, halves));
+    ck_assert(!plan_split(profile, &first, halves));
 }

@@ -85,12 +85,13 @@ TEST(a_reply_with_any_bit_flipped_is_no_answer)
     }
 }
 
+// A monitor's status that is no answer is still a reading, of whoever sent it.
 TEST(a_sunpn_reply_must_match_in_more_than_its_sum)
 {
-    check_stream(&read_straps, "2A 00 02 00 02 0A 52 00 07 01 00 00 00 00 00 00 92", "");
-    check_stream(&read_straps, "2A 00 03 00 01 0A 52 00 07 01 00 00 00 00 00 00 92", "");
+    check_stream(&read_straps, "2A 00 02 00 02 0A 52 00 07 01 00 00 00 00 00 00 92", "s");
+    check_stream(&read_straps, "2A 00 03 00 01 0A 52 00 07 01 00 00 00 00 00 00 92", "s");
     check_stream(&read_straps, "2A 00 02 00 01 03 52 00 07 01 00 00 00 00 00 00 8A", "");
-    check_stream(&read_straps, "2A 00 02 00 01 0A 52 00 04 01 00 00 5E EC", "");
+    check_stream(&read_straps, "2A 00 02 00 01 0A 52 00 04 01 00 00 5E EC", "s");
 }
 
 TEST(any_split_of_a_stream_gives_the_same_frames)

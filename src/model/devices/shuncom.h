@@ -19,6 +19,7 @@ static const Label port_functions[] = {{SZ06_LEVEL_INPUT, "level_input"},
                                        {SZ06_PT100, "pt100"},
                                        {SZ06_ALL, "off"},
                                        {0}};
+static const NoData no_value[] = {{UINT32_MAX, SZ06_NO_VALUE}, {0}};
 static const Label powers[] = {{1, "low"}, {2, "medium"}, {3, "high"}, {0}};
 static const Label networks[] = {{1, "mesh"}, {2, "star"}, {3, "chain"}, {4, "peer"}, {0}};
 static const Label nodes[] = {{1, "coordinator"}, {2, "router"}, {3, "end_device"}, {0}};
@@ -38,8 +39,8 @@ static const Label sleep_controls[] = {{1, "pin"}, {2, "timer"}, {0}};
 
 // Until the node says what a port is, it may be an output.
 #define PORT(n) \
-    {"io" #n, .type = TYPE_SIGNED, .size = 4, .invalid = SZ06_NO_VALUE, \
-     .flags = POINT_POLLED | POINT_LEARNT | POINT_ABSENT | POINT_BOOLEAN | POINT_HAS_INVALID, \
+    {"io" #n, .type = TYPE_SIGNED, .size = 4, .invalid = no_value, \
+     .flags = POINT_POLLED | POINT_LEARNT | POINT_ABSENT | POINT_BOOLEAN, \
      .read = {{IO_DATA}, (n) * SZ06_PORT_IMAGE + 1}, \
      .write = {{SZ06_SET_OUTPUTS, .flags = BLOCK_NO_ACK, .index = (n), .size = 4}}}
 
@@ -84,7 +85,8 @@ static const Label sleep_controls[] = {{1, "pin"}, {2, "timer"}, {0}};
     CHOICE("sleep_control", 0x16, sleep_controls, 0), \
     PARAMETER("low_power_mode", 0x17, 1, RANGE(0, 9, POINT_ADMIN)), \
     PARAMETER("work_time", 0x18, 1, .scale = {.digits = 2, .places = 1}, .unit = "s"), \
-    PARAMETER("sleep_time", 0x19, 2, .unit = "s"), \
+    PARAMETER("sleep_time", 0x19, 2, .unit = "s", \
+              .warning = "a sleeping node cannot be polled, and takes commands only just after it reports"), \
     PARAMETER("report_interval", 0x20, 2, .unit = "s"), \
     RAW_PARAMETER("supply_voltage", 0x21), \
     RAW_PARAMETER("signal_strength", 0x22)

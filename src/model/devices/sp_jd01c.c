@@ -29,8 +29,8 @@ static const Label radios[] = {{0, "off"}, {1, "rf433"}, {2, "lora"}, {0}};
 static const Point sunpn_points[] = {
     {"strap1", STATUS(0), .size = 1, .flags = POINT_POLLED, .labels = sunpn_states},
     {"resistance", STATUS(1), MEGAOHMS, .flags = POINT_POLLED},
-    {"mode", STATUS(3), .size = 1, .flags = POINT_POLLED, .labels = modes, .source = LIMITS('P', 4),
-     .write = LIMITS('p', 4)},
+    {"mode", STATUS(3), .size = 1, .flags = POINT_POLLED | POINT_MONITORING, .labels = modes,
+     .source = LIMITS('P', 4), .write = LIMITS('p', 4)},
     {"upper_limit", LIMIT(0), MEGAOHMS},
     {"lower_limit", LIMIT(2), MEGAOHMS},
     {"sensor", LIMIT(5), .size = 1, .labels = sensors},
@@ -58,7 +58,7 @@ static const Point sunpn_points[] = {
 static const Point modbus_points[] = {
     {"strap1", REGISTER(1), .size = 2, .flags = POINT_POLLED, .labels = strap_states},
     {"resistance", REGISTER(2), MEGAOHMS, .flags = POINT_POLLED},
-    {"mode", SETTING(5), .size = 2, .flags = POINT_POLLED, .labels = modes},
+    {"mode", SETTING(5), .size = 2, .flags = POINT_POLLED | POINT_MONITORING, .labels = modes},
     {"upper_limit", SETTING(3), MEGAOHMS},
     {"lower_limit", SETTING(4), MEGAOHMS},
 };
@@ -67,7 +67,8 @@ const Model model_sp_jd01c = {
     .name = "sp-jd01c",
     // It shares its product code with the SP-JD02A, whose R/1 reply is longer.
     .layouts = {{FAMILY_SUNPN, POINTS(sunpn_points),
-                 .signature = {.answers = {{SUNPN(MONITOR, 'R', 1, 4), .min_size = 3}}}},
+                 .signature = {.answers = {{SUNPN(MONITOR, 'R', 1, 4), .min_size = 3}},
+                               .or_answers = {SUNPN(MONITOR, 'R', 2, 4)}}},
                 {FAMILY_MODBUS, POINTS(modbus_points),
                  .signature = {.answers = {{ALL_REGISTERS}},
                                .lacks = {{REGISTERS(3, 0, 6)}, {REGISTERS(3, 1, 6)}}}}},

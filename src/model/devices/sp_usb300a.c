@@ -16,6 +16,6 @@ static const Point points[] = {IO_BOX_STATE, FOUR(ANALOG_INPUT), IO_BOX_SETTINGS
 const Model model_sp_usb300a = {
     .name = "sp-usb300a",
     .layouts = {{FAMILY_SUNPN, POINTS(points),
-                 .signature = {.answers = {{ALL_INPUTS}, {ALL_ANALOG_INPUTS}}}}},
+                 .signature = {.answers = {{FIRST_INPUT}, {FIRST_ANALOG_INPUT}}}}},
     .layout_count = 1,
 };

@@ -44,6 +44,6 @@ static const Point points[] = {
 const Model model_sp_wg200a = {
     .name = "sp-wg200a",
     .layouts = {{FAMILY_SUNPN, POINTS(points),
-                 .signature = {.answers = {{ALL_INPUTS}}, .lacks = {{ALL_ANALOG_INPUTS}}}}},
+                 .signature = {.answers = {{FIRST_INPUT}}, .lacks = {{FIRST_ANALOG_INPUT}}}}},
     .layout_count = 1,
 };

@@ -8,13 +8,19 @@ enum { IO_BOX = 0x03 };
 
 static const Label output_states[] = {{0, "off"}, {1, "on"}, {2, "blink"}, {0}};
 
-#define ALL_INPUTS SUNPN(IO_BOX, 'I', 17, 16)
-#define ALL_ANALOG_INPUTS SUNPN(IO_BOX, 'U', 17, 8)
+#define BULK(letter, index, bytes, real_slots, slot_size)       \
+    SUNPN(IO_BOX, letter, index, bytes), .slots = (real_slots), \
+                                         .min_size = (real_slots) * (slot_size)
+#define ALL_INPUTS BULK('I', 17, 16, 4, 1)
+#define ALL_ANALOG_INPUTS BULK('U', 17, 8, 4, 2)
+// Only the single reads have examples in the manuals, so a scan asks for these.
+#define FIRST_INPUT SUNPN(IO_BOX, 'I', 1, 1)
+#define FIRST_ANALOG_INPUT SUNPN(IO_BOX, 'U', 1, 2)
 
 // clang-format off
 #define COUNTER(n) \
     {"count" #n, .size = 4, .flags = POINT_POLLED | POINT_COUNTER | POINT_STEADY, \
-     .read = {{SUNPN(IO_BOX, 'Q', 9, 32)}, ((n) - 1) * 4}, .write = {{SUNPN(IO_BOX, 'q', n, 4)}}}
+     .read = {{BULK('Q', 9, 32, 4, 4)}, ((n) - 1) * 4}, .write = {{SUNPN(IO_BOX, 'q', n, 4)}}}
 
 // 0 is closed, which users see as true.
 #define INPUT(n) \
@@ -23,7 +29,7 @@ static const Label output_states[] = {{0, "off"}, {1, "on"}, {2, "blink"}, {0}};
 
 #define OUTPUT(n) \
     {"do" #n, .size = 1, .flags = POINT_POLLED, .labels = output_states, \
-     .read = {{SUNPN(IO_BOX, 'O', 9, 8)}, (n) - 1}, .write = {{SUNPN(IO_BOX, 'o', n, 1)}}}
+     .read = {{BULK('O', 9, 8, 6, 1)}, (n) - 1}, .write = {{SUNPN(IO_BOX, 'o', n, 1)}}}
 
 #define COUNTER_SETTING(n, at) .size = 2, SUNPN_SETTING(IO_BOX, 'Q', 10 + (n), 6, at)
 #define COUNTER_SETTINGS(n) \
