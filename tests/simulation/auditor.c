@@ -24,7 +24,7 @@ static void audit_state(FieldDevice *device, const cJSON *state)
 {
     const cJSON *values = json_member(state, "values");
     REQUIRE(json_member_count(state, "seq") == ++device->seen.state_seq, "a state's seq is wrong");
-    for (char name[] = "mark0"; name[4] < '4'; name[4]++)
+    for (char name[] = "mark0"; name[4] < '5'; name[4]++)
         REQUIRE(!is_known(values, name) ||
                     json_member_count(values, name) == mark_of(device, name[4] - '0'),
                 "%s shows another point's value as %s", device->name, name);
@@ -145,7 +145,8 @@ void audit_polling(void)
         const Wire *wire = device->wire;
         Micros calm_from = MAX(wire->opened_at, MAX(device->troubled_until, wire->troubled_until));
         // A new bus must first find out which of its devices are dead.
-        Micros allowed = LONGEST_WAIT + (device->asked_at < wire->opened_at ? 15 * SECOND : 0);
+        Micros allowed =
+            LONGEST_WAIT + (device->asked_at < wire->opened_at + TRANSIT ? 15 * SECOND : 0);
         REQUIRE(sim.now - MAX(device->asked_at, calm_from) <= allowed, "%s is starved",
                 device->name);
         REQUIRE(!device->seen.online || sim.now - MAX(device->answered_at, wire->opened_at) <=

@@ -71,6 +71,9 @@ bool bar_topic(FieldDevice *device)
 bool lose_answers(FieldDevice *device)
 {
     (void)device;
+    if (sim.now < sim.broker.loses_again_at)
+        return false;
     sim.broker.answers_to_lose = 1 + chance(3);
+    sim.broker.loses_again_at = sim.now + 20 * SECOND;
     return true;
 }

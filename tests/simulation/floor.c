@@ -53,6 +53,7 @@ void floor_build(void)
                                 .count = chance(3) ? 20000 + chance(1000000) : 0 - 1 - chance(500),
                                 .report_at = NEVER};
         device->pulses = device->count;
+        device->unusual = chance(3) == 0;
         snprintf(device->name, sizeof device->name, "d%u", device->address);
     }
 }
@@ -63,8 +64,11 @@ static void describe_device(const FieldDevice *device, Buffer *yaml)
     static const char plc[] =
         "points: {count1: {holding: 10, type: uint32, counter: true, writable: true},"
         "speed: {holding: 12, writable: true}, mark0: {holding: 13},"
-        "fault: {holding: 200, alarm: {is: 1}}, mark1: {holding: 201}, mark2: {holding: 202},"
-        "mark3: {holding: 203}}";
+        "fault: {holding: 200, alarm: {is: 1}}, mark1: {holding: 201}, mark2: {holding: 202},";
+    static const char *const plc_ends[] = {"mark3: {holding: 203}}",
+                                           "mark3: {holding: 203, scale: 10, scale_from: shift}, "
+                                           "shift: {holding: 230, type: int16, poll: never},"
+                                           "mark4: {holding: 240, bits: 0-14, poll: 7s}}"};
     static const char node[] = "points: {io1: {alarm: {is: true}}}";
     static const char *const forms[][2] = {[MONITOR] = {"sp-jd02a", ""},
                                            [COUNTER_BOX] = {"sp-wg200a", ""},
@@ -74,8 +78,9 @@ static void describe_device(const FieldDevice *device, Buffer *yaml)
                                            [NODE_ASCII] = {"sz06, protocol: sz06-ascii", node}};
     buffer_printf(yaml, device->kind >= NODE_HEX ? "{address: %08X" : "{address: %u",
                   device->address);
-    buffer_printf(yaml, ", name: %s, tags: {t: %u}, model: %s, %s},", device->name,
-                  device->wire->tag, forms[device->kind][0], forms[device->kind][1]);
+    buffer_printf(yaml, ", name: %s, tags: {t: %u}, model: %s, %s%s},", device->name,
+                  device->wire->tag, forms[device->kind][0], forms[device->kind][1],
+                  forms[device->kind][1] == plc ? plc_ends[device->unusual] : "");
 }
 
 Config *floor_config(void)

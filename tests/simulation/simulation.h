@@ -46,6 +46,7 @@ typedef struct {
     Kind kind;
     Wire *wire;
     uint8_t address;
+    bool unusual; // a box with only single reads; a PLC with scaled and slow points
 
     // The truth.
     bool alarm;
@@ -95,6 +96,7 @@ typedef struct {
     Manner denies_by, limited_by, barred_by;
     char barred[40];
     unsigned answers_to_lose;
+    Micros loses_again_at;
 } BrokerMood;
 
 typedef struct {

@@ -59,6 +59,10 @@ static void serve_sunpn(FieldDevice *device, const uint8_t *request, Packet *rep
     }
     if (command == 'R') {
         data = straps_of(device);
+    } else if (device->unusual && (index == 9 || index == 17)) {
+        return;
+    } else if (command < 'a' && index < 9) {
+        add(&data, command == 'Q' ? 4 : 1, command == 'Q' && index == 1 ? shown_count(device) : 0);
     } else if (command == 'Q' && index == 9) {
         add(&data, 4, shown_count(device));
         add_zeros(&data, 28);
@@ -104,7 +108,10 @@ static void serve_modbus(FieldDevice *device, const uint8_t *request, Packet *re
             {device->alarm, mark_of(device, 1), mark_of(device, 2), mark_of(device, 3)}};
         add(reply, 2, 0x0300 | 2 * count);
         for (unsigned at = first; at < first + count; at++)
-            add(reply, 2, registers[at >= 200][at % 10]);
+            add(reply, 2,
+                at == 230   ? 0xFFFF
+                : at == 240 ? 0x8000 | mark_of(device, 4)
+                            : registers[at >= 200][at % 10]);
     } else {
         take_write(device, first == 10, first == 10 ? (uint32_t)get_be(request + 7, 4) : count);
         if (device->applying && chance(2))

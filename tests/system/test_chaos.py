@@ -149,16 +149,28 @@ class Floor:
 def test_chaos(rig):
     floor = Floor(rig)
     serial = rig.line(
-        "serial", "bench sp-jd02a 1", "meter modbus 2", "wrapper modbus 3", name="serial", options="baud=0"
+        "serial",
+        "bench sp-jd02a 1",
+        "meter modbus 2",
+        "wrapper modbus 3 protocol=modbus-ascii",
+        name="serial",
+        options="baud=0",
     )
     gateway = rig.line("tcp", "press sp-wg200a 1", "mat sp-jd01c 3 protocol=modbus-rtu", name="gateway")
-    rig.sim("set meter holding.0 10", "set wrapper holding.0 65000")
+    rig.sim(
+        "set meter holding.0 10",
+        "set wrapper holding.0 65000",
+        "set wrapper holding.5 25000 0x0586",
+        "set wrapper holding.20 0xFFFD",
+    )
     mqtt = rig.run(
         (
             serial + ", timeout: 100ms",
             "name: bench, model: sp-jd02a, address: 1, poll: 20ms, tags: {turn: 0}",
-            "name: wrapper, model: modbus, address: 3, poll: 20ms,"
-            "points: {count1: {holding: 0, counter: true}}",
+            "name: wrapper, model: modbus, protocol: modbus-ascii, address: 3, poll: 20ms,"
+            "points: {count1: {holding: 0, counter: true}, shift: {holding: 20, type: int16, poll: never},"
+            "scaled: {holding: 5, scale_from: shift, poll: 300ms},"
+            "field: {holding: 6, bits: 0-7, sign: magnitude, poll: 1s}}",
             "name: meter, model: modbus, address: 2, poll: 20ms,"
             "points: {count1: {holding: 0, type: uint32, counter: true, writable: true},"
             "far: {holding: 9, type: uint32}}",
@@ -190,6 +202,8 @@ def test_chaos(rig):
     mqtt.values("press", count1_total=pulses["press"])
     mqtt.values("meter", count1_total=(10 << 16) + pulses["meter"])
     mqtt.values("wrapper", count1_total=65000 + rig.sim.get("wrapper", "holding.0_added"))
+    for name, right in (("scaled", 25), ("field", -6)):
+        assert {state["values"][name] for state in mqtt.all("wrapper/state")} - {None} == {right}
     for device, expected in floor.straps.items():
         assert [
             event["type"] for event in mqtt.await_events(device, len(expected), "alarm", "clear")
