@@ -8,6 +8,21 @@ model_files = \
 	src/model/devices/sz07.c \
 	src/model/devices/modbus.c
 
+# So is a map of the library.
+library_files = \
+	maps/chint-dtsu666.yaml \
+	maps/delta-dtb.yaml \
+	maps/delta-ms300.yaml \
+	maps/eastron-sdm120.yaml \
+	maps/eastron-sdm630.yaml \
+	maps/nowforever-vfd.yaml \
+	maps/peacefair-pzem-016.yaml \
+	maps/schneider-iem3000.yaml \
+	maps/siemens-pac2200.yaml \
+	maps/waveshare-relay-io.yaml \
+	maps/xy-md02.yaml \
+	maps/yalang-yl620.yaml
+
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wno-format-nonliteral -Wundef \
 	-Wstrict-prototypes -Wmissing-prototypes -Wno-missing-field-initializers $(WERROR)
 AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/src $(COMMON_CFLAGS) $(DAEMON_CFLAGS)
@@ -25,6 +40,7 @@ include src/loop/files.am
 include src/codec/files.am
 include src/model/files.am
 include src/config/files.am
+include src/import/files.am
 include src/bus/files.am
 include src/state/files.am
 include src/contract/files.am
@@ -39,10 +55,14 @@ include src/cli/files.am
 include src/sim/files.am
 
 page_files = src/web/page.html src/web/page.css src/web/page.js src/web/words.js
-BUILT_SOURCES = model_list.h $(page_files:src/web/%=%.inc)
+BUILT_SOURCES = model_list.h library.inc $(page_files:src/web/%=%.inc)
 
 model_list.h: Makefile
 	$(AM_V_GEN)printf 'MODEL(%s)\n' $(basename $(notdir $(model_files))) > $@
+
+library.inc: $(library_files) Makefile
+	$(AM_V_GEN)for file in $(library_files); do printf '{"%s",\n' "$$(basename $$file .yaml)"; \
+		sed 's/["\\?]/\\&/g; s/.*/"&\\n"/' $(srcdir)/$$file; echo '},'; done > $@
 
 %.inc: src/web/%
 	$(AM_V_GEN)od -An -v -tu1 $< | sed 's/[0-9][0-9]*/&,/g' > $@
@@ -59,10 +79,12 @@ systemdsystemunit_DATA = systemd/fieldpost.service
 dist_completion_DATA = completion/fieldpost
 dist_man_MANS = man/fieldpost.8 man/fieldpost.yaml.5 man/fieldpost-sim.1
 dist_doc_DATA = README.md docs/architecture.md docs/commissioning.md docs/devices.md \
-	docs/guarantees.md docs/mqtt.md docs/operation.md docs/performance.md docs/totals.md \
+	docs/guarantees.md docs/maps.md docs/mqtt.md docs/operation.md docs/performance.md docs/totals.md \
 	docs/status-page.png
 dist_examples_DATA = conf/fieldpost.yaml conf/plant.yaml conf/demo.yaml conf/demo.sim \
 	conf/mosquitto.acl docs/subscriber.py
+librarydir = $(pkgdatadir)/maps
+dist_library_DATA = $(library_files)
 dist_maps_DATA = conf/maps/power-meter.yaml
 dist_schemas_DATA = schemas/config.json schemas/node-status.json schemas/status.json \
 	schemas/info.json schemas/state.json schemas/event.json schemas/cmd.json schemas/reply.json
@@ -85,7 +107,7 @@ tests_simulation_run_CFLAGS = $(tests_unit_run_CFLAGS)
 
 if FUZZERS
 noinst_PROGRAMS = tests/fuzz/sunpn tests/fuzz/modbus tests/fuzz/modbus_ascii tests/fuzz/sz06 \
-	tests/fuzz/receiver tests/fuzz/command tests/fuzz/config
+	tests/fuzz/receiver tests/fuzz/command tests/fuzz/config tests/fuzz/import
 $(noinst_PROGRAMS): AM_LDFLAGS += -fsanitize=fuzzer
 endif
 floor_sources = tests/fuzz/floor.c tests/fuzz/floor.h tests/fuzz/fuzz.h

@@ -12,6 +12,8 @@ PKG_CHECK_MODULES([COMMON], [libuv >= 1.40 libmodbus >= 3.1.4])
 PKG_CHECK_MODULES([DAEMON], [libcjson >= 1.7.13 yaml-0.1 sqlite3 >= 3.24 libsystemd libmicrohttpd >= 0.9.71 openssl])
 AC_CHECK_LIB([paho-mqtt3cs], [MQTTClient_connect5], [DAEMON_LIBS="$DAEMON_LIBS -lpaho-mqtt3cs"],
              [AC_MSG_ERROR([paho.mqtt.c with TLS is missing; scripts/install-packages build installs what is needed])])
+AC_CHECK_HEADER([csv.h], [], [AC_MSG_ERROR([libcsv is missing; scripts/install-packages build installs what is needed])])
+AC_SEARCH_LIBS([dlopen], [dl])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 

@@ -24,11 +24,18 @@ typedef enum {
     OPTION_CURRENT,
     OPTION_PRODUCT,
     OPTION_POINTS,
+    OPTION_BASE,
+    OPTION_TABLE,
+    OPTION_ORDER,
+    OPTION_FACTOR,
+    OPTION_COLUMN,
     OPTION_COUNT
 } Option;
 
 typedef struct {
     const char *options[OPTION_COUNT]; // NULL if not given; "" for a flag
+    const char *columns[32];           // each --column
+    size_t column_count;
     char **words;
     size_t word_count;
 } Arguments;
@@ -42,6 +49,8 @@ int run_set(const Arguments *arguments);
 int run_status(const Arguments *arguments);
 int run_scan(const Arguments *arguments);
 int run_address(const Arguments *arguments);
+int run_import(const Arguments *arguments);
+int run_maps(const Arguments *arguments);
 int run_decode(const Arguments *arguments);
 
 void print_points(const BusConfig *bus);

@@ -37,6 +37,15 @@ static const struct {
     [OPTION_PRODUCT] = {"product", "NAME",
                         "only a monitor, or only a gateway; a model's name will do"},
     [OPTION_POINTS] = {"points", NULL, "list the wire address of every point"},
+    [OPTION_BASE] = {"base", "0|1",
+                     "whether the list's addresses count from 0, as on the wire, or from 1"},
+    [OPTION_TABLE] = {"table", "NAME",
+                      "holding, input, coil or discrete, for rows that do not say"},
+    [OPTION_ORDER] = {"order", "ORDER",
+                      "ABCD (default), CDAB, BADC or DCBA, for numbers of several registers"},
+    [OPTION_FACTOR] = {"factor", "SENSE", "multiplies, divides or decimals"},
+    [OPTION_COLUMN] = {"column", "ROLE=HEADER",
+                       "the column to take for a role, such as address; may be repeated"},
 };
 
 typedef struct {
@@ -63,6 +72,9 @@ static const Subcommand subcommands[] = {
      LINE_OPTIONS | TAKES(ADDRESSES) | TAKES(PROTOCOLS) | TAKES(WAIT), 1, 1},
     {"address", "PORT|HOST:PORT [NEW]", "read or set the address of one SUNPN device", run_address,
      LINE_OPTIONS | TAKES(HOST_ADDRESS) | TAKES(CURRENT) | TAKES(PRODUCT), 1, 2},
+    {"import", "FILE", "print a map for a register list in CSV, TSV or .xlsx", run_import,
+     TAKES(BASE) | TAKES(TABLE) | TAKES(ORDER) | TAKES(FACTOR) | TAKES(COLUMN), 1, 1},
+    {"maps", "[NAME]", "list the library of maps, or print one", run_maps, 0, 0, 1},
     {"decode", "HEX...", "explain a frame of any protocol", run_decode, 0, 1, SIZE_MAX},
 };
 
@@ -101,6 +113,8 @@ static int dispatch(const Subcommand *subcommand, int count, char **words)
             return option == 'h' ? EXIT_SUCCESS : EXIT_USAGE;
         }
         arguments.options[option == 'c' ? OPTION_CONFIG : option] = optarg ? optarg : "";
+        if (option == OPTION_COLUMN && arguments.column_count < COUNT_OF(arguments.columns))
+            arguments.columns[arguments.column_count++] = optarg;
     }
     arguments.words = words + optind;
     arguments.word_count = (size_t)(count - optind);

@@ -105,7 +105,9 @@ static void read_writing(Reader *reader, const PointEntry *entry, const Node *de
 {
     const Node *elsewhere = point_option(entry, "write_to");
     bool verify = read_bool(reader, holder(entry, "verify"), "verify", true);
-    bool several = read_bool(reader, device, "write_multiple", false) || point->size > 2;
+    bool several = read_bool(reader, holder(entry, "write_multiple"), "write_multiple",
+                             read_bool(reader, device, "write_multiple", false)) ||
+                   point->size > 2;
     if (!point_option(entry, "writable") && (elsewhere || !verify))
         reader_fail(reader, elsewhere ? elsewhere : point_option(entry, "verify"),
                     "\"%s\" is about writing, and needs \"writable: true\"",

@@ -1,4 +1,5 @@
 // A device's `map` and `points`, made into a profile.
+#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -6,6 +7,7 @@
 
 #include "base/text.h"
 #include "codec/modbus.h"
+#include "config/library.h"
 #include "config/reader.h"
 #include "model/plan.h"
 
@@ -26,6 +28,22 @@ typedef struct {
     Table names;
 } Draft;
 
+// A user's own file comes before the library, also with .yaml after its name.
+static int read_map_text(Reader *reader, const char *name, const char **path, Buffer *text)
+{
+    const LibraryMap *built_in = library_find(name);
+    int result = buffer_read_file(text, *path, SOURCE_MAX_BYTES);
+    if (result != -ENOENT || !built_in)
+        return result;
+    *path = arena_printf(&reader->scratch, "%s.yaml", *path);
+    result = buffer_read_file(text, *path, SOURCE_MAX_BYTES);
+    if (result != -ENOENT)
+        return result;
+    *path = built_in->name;
+    buffer_add(text, built_in->text);
+    return 0;
+}
+
 static const Node *load_map_file(Reader *reader, const Node *name)
 {
     const char *path = reader_path(reader, arena_strdup(&reader->scratch, name->text));
@@ -33,14 +51,16 @@ static const Node *load_map_file(Reader *reader, const Node *name)
     if (root)
         return root;
     Buffer file = {0};
-    int result = buffer_read_file(&file, path, SOURCE_MAX_BYTES);
+    const char *shown = path;
+    int result = read_map_text(reader, name->text, &shown, &file);
     if (reader->source_count > MAX_MAP_FILES)
         reader_fail(reader, name, "more than the limit of %d map files", MAX_MAP_FILES);
     else if (result < 0)
         reader_fail(reader, name,
-                    "the map \"%.100s\" is not under \"maps\", and %.200s cannot be read: %s",
-                    name->text, path, strerror(-result));
-    else if ((root = reader_parse(reader, path, buffer_text(&file), file.length)))
+                    "the map \"%.100s\" is not under \"maps\" or in \"fieldpost maps\", and %.200s "
+                    "cannot be read: %s",
+                    name->text, shown, strerror(-result));
+    else if ((root = reader_parse(reader, shown, buffer_text(&file), file.length)))
         table_put(&reader->map_files, path, (void *)root);
     buffer_free(&file);
     return root;
@@ -90,9 +110,10 @@ static void check_keys(Draft *draft, const PointEntry *entry, bool modbus)
 {
     static const char *const built_in[] = {COMMON_KEYS, "shunt", NULL};
     static const char *const user[] = {
-        COMMON_KEYS, "holding",    "input", "coil",     "discrete", "ref",      "type", "length",
-        "order",     "bit",        "enum",  "invalid",  "writable", "bits",     "sign", "chars",
-        "encoding",  "scale_from", "poll",  "readable", "verify",   "write_to", NULL};
+        COMMON_KEYS, "holding",  "input",  "coil",     "discrete",       "ref",
+        "type",      "length",   "order",  "bit",      "enum",           "invalid",
+        "writable",  "bits",     "sign",   "chars",    "encoding",       "scale_from",
+        "poll",      "readable", "verify", "write_to", "write_multiple", NULL};
     for (size_t i = 0; i < COUNT_OF(entry->nodes); i++)
         read_map(draft->reader, entry->nodes[i], "a point", modbus ? user : built_in);
 }

@@ -1,40 +1,15 @@
 #include "model/point_text.h"
 
-#include <errno.h>
-#include <iconv.h>
 #include <string.h>
 
+#include "base/encoding.h"
 #include "base/text.h"
-
-#define UNUSABLE ((iconv_t)-1) // NOLINT(performance-no-int-to-ptr): as iconv_open has it
-
-// Returns whether all of it could be converted. What could not becomes U+FFFD.
-static bool convert(const char *to, const char *from, const char *text, size_t size, Buffer *out)
-{
-    iconv_t converter = iconv_open(to, from);
-    bool exact = converter != UNUSABLE;
-    while (size && converter != UNUSABLE) {
-        char piece[64], *end = piece;
-        size_t room = sizeof piece, inexact = iconv(converter, (char **)&text, &size, &end, &room);
-        bool stuck = inexact == (size_t)-1 && errno != E2BIG;
-        buffer_append(out, piece, (size_t)(end - piece));
-        exact &= !stuck;
-        if (stuck) {
-            utf8_add(out, 0xFFFD);
-            text++;
-            size--;
-        }
-    }
-    if (converter != UNUSABLE)
-        iconv_close(converter);
-    return exact;
-}
 
 bool text_encoding_usable(const char *encoding)
 {
     Buffer out = {0};
     bool usable = *encoding && !strchr(encoding, '/') &&
-                  convert(encoding, "UTF-8", "A1+", 3, &out) && out.length == 3 &&
+                  encoding_convert(encoding, "UTF-8", "A1+", 3, &out) && out.length == 3 &&
                   memcmp(out.data, "A1+", 3) == 0;
     buffer_free(&out);
     return usable;
@@ -76,7 +51,7 @@ Value text_decode(const Point *point, const uint8_t *bytes, size_t size, Reading
         ascii &= (uint8_t)text[i] < 0x80;
     if (point->encoding && !ascii) {
         Buffer utf8 = {0};
-        convert("UTF-8", point->encoding, text, length, &utf8);
+        encoding_convert("UTF-8", point->encoding, text, length, &utf8);
         length = MIN(utf8.length, sizeof reading->text - 1);
         memcpy(text, buffer_text(&utf8), length);
         text[length] = '\0';
@@ -88,7 +63,7 @@ Value text_decode(const Point *point, const uint8_t *bytes, size_t size, Reading
 static bool add_character(const Point *point, const char *utf8, size_t size, Buffer *out)
 {
     Buffer coded = {0};
-    bool exact = !point->encoding || convert(point->encoding, "UTF-8", utf8, size, &coded);
+    bool exact = !point->encoding || encoding_convert(point->encoding, "UTF-8", utf8, size, &coded);
     if (!point->encoding)
         buffer_append(&coded, utf8, size);
     for (size_t i = 0; i < coded.length; i++) {

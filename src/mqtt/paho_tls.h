@@ -17,6 +17,6 @@ typedef struct {
 // This thread's TLS connections report to `handshake`, until it is NULL.
 void handshake_watch(Handshake *handshake);
 // For Paho's ssl_error_cb.
-int handshake_note_error(const char *text, size_t size, void *handshake);
+int handshake_note_error(const char *text, size_t size, void *context);
 // False if TLS was not the trouble.
 bool handshake_explain(const Handshake *handshake, Error *error);

@@ -119,6 +119,7 @@ void sim_device_free(void *context)
         timer_close(device->apply);
     buffer_free(&device->pending_write);
     sim_modbus_free(device);
+    sim_map_free(device);
     table_free(&device->fields, NULL);
 }
 

@@ -205,6 +205,7 @@ static void serve(SimDevice *device, const uint8_t *request, size_t size, Buffer
         refuse(device, request, MODBUS_EXCEPTION_ILLEGAL_DATA_ADDRESS, out);
     } else if (!reads) {
         serve_write(device, request, size, out);
+        sim_map_written(device, (unsigned)first);
     } else if (unit[1] == MODBUS_FC_READ_HOLDING_REGISTERS) {
         serve_holding(device, first == 0, request, size, out);
     } else {

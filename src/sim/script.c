@@ -134,7 +134,7 @@ static bool do_device(Statement *statement)
 {
     static const char *const models[] = {"sp-wg200a", "sp-usb300a", "sp-jd02a", "sp-jd01c",
                                          "sz06",      "sz07",       "modbus"};
-    static const char *const keys[] = {"protocol=", "via=", "registers="};
+    static const char *const keys[] = {"protocol=", "via=", "registers=", "map="};
     Sim *sim = statement->sim;
     char **words = statement->words;
     unsigned model;
@@ -160,7 +160,11 @@ static bool do_device(Statement *statement)
         registers > UINT16_MAX + 1)
         return FAIL(statement->error, "registers= takes 1 to 65536");
     const SimProtocol *protocol = choose_protocol(statement, model, line);
-    if (!protocol)
+    const char *map_name = option(statement, "map", NULL);
+    if (map_name && model != MODEL_MODBUS)
+        return FAIL(statement->error, "map= is for the model modbus");
+    void *map = protocol && map_name ? sim_map_load(map_name, &registers, statement->error) : NULL;
+    if (!protocol || (map_name && !map))
         return false;
     SimDevice *device = sim_device_new(sim, words[1], model, protocol, line, (uint32_t)address);
     device->via = via;
@@ -168,6 +172,8 @@ static bool do_device(Statement *statement)
         sim_modbus_init(device, (unsigned)registers);
     else
         (node ? sim_sz06_init : sim_sunpn_init)(device);
+    if ((device->map = map))
+        sim_map_start(device);
     return true;
 }
 
@@ -362,7 +368,8 @@ static const struct {
     bool (*run)(Statement *statement);
 } commands[] = {
     {"line", "NAME pty|tcp|dial PLACE [baud=N] [echo=on] [close=on]", do_line},
-    {"device", "NAME MODEL ADDRESS LINE [protocol=P] [via=NODE] [registers=N]", do_device},
+    {"device", "NAME MODEL ADDRESS LINE [protocol=P] [via=NODE] [registers=N] [map=MAP]",
+     do_device},
     {"set", "DEVICE FIELD VALUE...", do_set},
     {"get", "DEVICE FIELD", do_get},
     {"add", "DEVICE FIELD N", do_add},
@@ -404,6 +411,11 @@ static bool dispatch(Statement *statement)
                                        : strncmp(usage, "DEVICE", 6) == 0 && !statement->device)
         return FAIL(statement->error, "there is no %s \"%s\"", *usage == 'L' ? "line" : "device",
                     statement->words[1]);
+    if (strncmp(usage, "DEVICE FIELD", 12) == 0 &&
+        sim_map_has(statement->device, statement->words[2]))
+        return sim_map_access(statement->device, statement->words[2],
+                              statement->count > 3 ? statement->words[3] : NULL,
+                              commands[chosen].run == do_add, statement->answer, statement->error);
     return commands[chosen].run(statement);
 }
 

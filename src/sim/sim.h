@@ -44,6 +44,7 @@ struct SimDevice {
     SimDevice *via;
     Table fields;    // name to int64_t
     void *registers; // libmodbus's mapping
+    void *map;       // the configuration that holds the map that it plays, or NULL
     Micros powered_at, reported_at;
     Timer *resend, *apply;
     Buffer pending_write; // a Modbus request that has been acknowledged, and not yet applied
@@ -107,6 +108,18 @@ size_t sim_devices_serve(SimLine *line, const SimDevice *node, const uint8_t *by
                          Buffer *tunnelled);
 void sim_device_report(SimDevice *device);
 void sim_device_power_cycle(SimDevice *device);
+
+// map.c
+// Raises `registers` to what the map needs.
+void *sim_map_load(const char *name, uint64_t *registers, Error *error);
+void sim_map_start(SimDevice *device);
+void sim_map_free(SimDevice *device);
+// Shows a write at the address that its point is read from.
+void sim_map_written(SimDevice *device, unsigned first);
+bool sim_map_has(const SimDevice *device, const char *name);
+// Gets a point; or with `text`, sets it or adds to it.
+bool sim_map_access(SimDevice *device, const char *name, const char *text, bool add, Buffer *answer,
+                    Error *error);
 
 // line.c
 bool sim_line_plug(SimLine *line, Error *error);

@@ -14,6 +14,10 @@ COMMANDS = [
     '{"set":{"mode":"mat"}}',
     '{"set":{"g":"\\u4e2da","m":-6,"w":1.5}}',
 ]
+LISTS = [
+    "Title\nName,Address,Type,R/W,Unit,Gain,Min\nU,40001,U16,RW,V,10,0\nP,40002.3,BIT,R\nS,4x9,string[6]",
+    "名称;功能码;寄存器地址[从0开始];数据类型;单位;长度\n电压;3;0x10;float_CDAB;0,1V;2\n保留;4;010CH;>h",
+]
 
 
 def rows(name):
@@ -37,6 +41,7 @@ def main(directory):
         "sz06": frames,
         "receiver": [b"\x08" + b"".join(frames[i : i + 4]) for i in range(len(frames))],
         "command": [text.encode() + b"\0" + frame for text in COMMANDS for frame in frames[1::9]],
+        "import": [b"\x0b" + text.encode(code) for text in LISTS for code in ("utf-8", "utf-16", "gbk")],
         "config": [text.replace(b"mqtt:__", b"mqtt://") for text in files] + files,
     }
     for target, inputs in seeds.items():
