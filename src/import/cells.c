@@ -119,6 +119,10 @@ AddressCell cell_address(const char *cell)
     uint64_t bit = 0;
     if ((size_t)snprintf(text, sizeof text, "%s", cell) >= sizeof text)
         return (AddressCell){0};
+    size_t thousands = strspn(text, DIGITS);
+    if (thousands && thousands <= 3 && strlen(text) == thousands + 4 &&
+        strchr(" ,.", text[thousands]) && strspn(text + thousands + 1, DIGITS) == 3)
+        memmove(text + thousands, text + thousands + 1, 4);
     char *dot = strpbrk(text, ".:");
     if (dot)
         *dot++ = '\0';

@@ -44,6 +44,7 @@ typedef struct {
     const char *order;
     int base; // or -1, if no address needs one
     bool references, bare_hex, private_types;
+    bool has_bits; // without any other, the .0 of an address is how a program writes a number
     Sense sense;
 } List;
 

@@ -146,6 +146,7 @@ static void decide_types(List *list)
     unsigned known = 0, codes = 0;
     for (const Row *row = list->header + 1; row < end_of(list); row++) {
         const char *cell = cell_of(list, row, ROLE_OF_TYPE);
+        list->has_bits |= cell_address(cell_of(list, row, ROLE_OF_ADDRESS)).bit > 0;
         known += cell_type(cell).name != NULL;
         codes += *cell && strspn(cell, "0123456789") == strlen(cell);
     }

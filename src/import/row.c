@@ -226,11 +226,16 @@ static void add_writing(Draft *draft)
     for (ColumnRole role = ROLE_OF_MIN;
          role <= ROLE_OF_MAX && !holds_bits(draft) && !is_type(draft, "bool"); role++) {
         Decimal limit;
-        const char *rest = cell_number(cell(draft, role), &limit);
-        if (rest && !*rest && draft->scaled)
+        const char *text = cell(draft, role), *rest = cell_number(text, &limit),
+                   *point = strchr(text, '.');
+        // 3.000 may be three thousand.
+        if (*text && (!rest || *rest || (point && strlen(point) == 4 && *text != '0')))
+            list_note(draft->list, "line %u: the limit \"%s\" is not clear, and is not set",
+                      draft->row->line, text);
+        else if (*text && draft->scaled)
             list_note(draft->list, "the limits of scaled points are left out, as they may be raw "
                                    "or scaled; add \"min\" and \"max\"");
-        else if (rest && !*rest)
+        else if (*text)
             add_number(draft, role == ROLE_OF_MIN ? "min" : "max", limit);
     }
 }
@@ -242,6 +247,8 @@ bool row_describe(List *list, const Row *row, Area section, Buffer *keys, Error 
     draft.type = cell_type(cell(&draft, ROLE_OF_TYPE));
     if (row->count > list->header->count)
         return FAIL(error, "it has more cells than the header, so they may have slipped");
+    if (!draft.address.bit && !list->has_bits && !is_type(&draft, "bool"))
+        draft.address.bit = -1;
     read_access(&draft);
     if (!add_place(&draft, section) ||
         !(holds_bits(&draft) ||

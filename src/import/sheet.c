@@ -22,7 +22,7 @@ static bool is_blank(uint32_t character)
 {
     return character == ' ' || is_control_character(character) || character == 0xA0 ||
            character == 0x3000 || character == 0x200B || character == 0x2028 ||
-           character == 0x2029 || character == 0xFEFF || character >= 0xFFFE;
+           character == 0x2029 || character == 0xFEFF || (character & 0xFFFE) == 0xFFFE;
 }
 
 static void on_cell(void *bytes, size_t size, void *context)
@@ -34,6 +34,8 @@ static void on_cell(void *bytes, size_t size, void *context)
     for (size_t at = 0, length; at < size && clean.length < MAX_CELL_BYTES; at += length) {
         uint32_t character = ' ';
         length = MAX(utf8_decode(text + at, size - at, &character), 1);
+        if ((character >= 0xFF10 && character <= 0xFF19) || character == 0xFF0E)
+            character -= 0xFF10 - '0'; // from the digits of a Chinese keyboard
         if (!is_blank(character)) {
             buffer_add(&clean, gap && clean.length ? " " : "");
             utf8_add(&clean, character);

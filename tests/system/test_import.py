@@ -83,6 +83,10 @@ def test_encodings_separators_titles_and_a_second_header(tmp_path, code, separat
         ("3", "0x60 0x61", [], {"holding": 97}),
         ("03H", "0001H 0100H", [], {"holding": 256}),
         ("0x04", "010C 0110", [], {"input": 272}),
+        ("4.0", "0.0 1200.0", [], {"input": 1200}),
+        ("4", "0 1.200", [], {"input": 1200}),
+        ("４", "０ １２", [], {"input": 12}),
+        ("3", "5.1 0.0", [], {"holding": 0, "bit": 0}),
         ("4", "0 7", [], {"input": 7}),
         ("4", "501 502", ["--base", "1"], {"input": 501}),
         ("1", "16384 16385", ["--base", "1"], {"coil": 16384}),
@@ -91,6 +95,13 @@ def test_encodings_separators_titles_and_a_second_header(tmp_path, code, separat
 def test_addresses(tmp_path, function, addresses, options, place):
     rows = "".join(f"{name},{function},{address},\n" for name, address in zip("ab", addresses.split()))
     assert run_import(tmp_path, PLAIN + rows, *options)[0]["b"] == place
+
+
+@pytest.mark.parametrize("flaw", [b"\xff", b"\0"])
+def test_a_stray_byte_spoils_only_its_own_cell(tmp_path, flaw):
+    assert (
+        "Größe 🔧" in run_import(tmp_path, (PLAIN + "Größe 🔧,3,0,U16\nx").encode() + flaw + b",3,1,U16\n")[0]
+    )
 
 
 def test_types(tmp_path):
@@ -179,6 +190,13 @@ def test_a_row_of_no_use_is_reported_and_kept(tmp_path):
     assert list(points) == ["good"]
     for line, name in zip((3, 4, 5, 6, 7, 9), ("odd", "far", "Reserved", "slipped", "end", "swapped")):
         assert f"line {line} is left out" in result.stderr and f"\n# {name} | " in result.stdout
+
+
+def test_a_limit_that_may_be_a_thousand_times_more_is_reported(tmp_path):
+    points, result = run_import(tmp_path, "Name;FC;Address;R/W;Min;Max\nv;3;0;RW;-5;3.000\n")
+    assert (
+        points["v"] == {"holding": 0, "writable": True, "min": -5} and '"3.000" is not clear' in result.stderr
+    )
 
 
 def test_private_type_codes_are_flagged_and_never_written(tmp_path):
