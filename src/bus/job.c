@@ -111,6 +111,7 @@ void job_node_awoke(Job *job)
     if (job->step == STEP_WAKE && job->awaits_report) {
         job->awake = true;
         job->awaits_report = false;
+        job->device->silent = false; // or it would wait its turn among the risky, and sleep again
         go_to(job, STEP_BEGIN);
     }
 }
