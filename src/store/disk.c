@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -40,14 +41,12 @@ static void refill(Disk *disk, const char *kept, StoreContents *rescued)
     uint64_t lost = disk->known ? before - MIN(before, saved) : gap;
     disk->news.lost.events += lost;
     disk->news.lost_through = MAX(disk->news.lost_through, disk->contents.last_id);
-    log_line(LEVEL_ERROR,
-             "the numbers of %zu devices and %" PRIu64 " messages were rescued; %s%" PRIu64
-             " messages are lost",
-             rescued->memos.count, saved,
-             disk->known ? ""
-             : gap       ? "about "
-                         : "at least ",
-             lost);
+    char loss[60] = "how many are lost is not known";
+    if (disk->known || gap)
+        snprintf(loss, sizeof loss, "%s%" PRIu64 " messages are lost", disk->known ? "" : "about ",
+                 lost);
+    log_line(LEVEL_ERROR, "the numbers of %zu devices and %" PRIu64 " messages were rescued; %s",
+             rescued->memos.count, saved, loss);
 }
 
 static StoreResult repair(Disk *disk, Error *error)
