@@ -167,15 +167,25 @@ def test_a_flush_that_fails_is_reported_and_the_files_stay_bounded(rig, link, fa
     wait_for(lambda: not is_failing(rig))
 
 
-def test_a_damaged_store_that_cannot_be_renamed_is_left_in_peace(rig, link, faulty):
-    rig.state_dir.mkdir()
-    (rig.state_dir / "outbox.db").write_bytes(b"\xa5" * 8192)
-    faulty.fail("n", errno.EPERM)
-    rig.write((link, PRESS))
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_damaged_store_that_cannot_be_renamed_is_left_in_peace(rig, link, relay, faulty, restart):
+    rig.sim("set busy churn 1")
+    rig.write((link, BUSY, PRESS), url=relay.url)
     rig.start(env=faulty.env)
+    rig.sim.await_more("busy", 15000)
+    rig.sim("set busy churn 0")
+    faulty.fail("n", errno.EPERM)
+    if restart:
+        rig.daemon.stop()
+    with (rig.state_dir / "outbox.db").open("r+b") as file:
+        file.seek(0 if restart else 20000)
+        file.write(b"\xa5" * 8192)
+    if restart:
+        rig.start(env=faulty.env)
+    relay.connected = True
     rig.sim("every 5ms add press count1 1")
     rig.mqtt.latest("press/state", lambda state: state["seq"] > 100)
-    assert is_failing(rig) and rig.daemon.log.count("\n") < 10
+    assert is_failing(rig) and rig.daemon.log.count("\n") < 15
     faulty.mend()
     rig.daemon.await_log("it is kept as")
 

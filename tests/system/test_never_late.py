@@ -1,8 +1,12 @@
 """A command that is held up, wherever that happens, is not written."""
 
+import contextlib
+import ctypes
 import datetime
+import os
 import select
 import signal
+import socket
 import time
 from pathlib import Path
 
@@ -64,23 +68,36 @@ def test_a_command_that_a_stalled_path_holds_up_expires(rig, directions, version
     assert mqtt.command("m", set={"speed": 2}, timeout=1)["ok"]
 
 
+def borrow_socket(pid, peer_port):
+    """A copy of another process's connection."""
+    process, get_descriptor = os.pidfd_open(pid), 438
+    for name in os.listdir(f"/proc/{pid}/fd"):
+        copy = ctypes.CDLL(None).syscall(get_descriptor, process, int(name), 0)
+        with contextlib.suppress(OSError, IndexError, ValueError):
+            found = socket.socket(fileno=copy)
+            if found.getpeername()[1] == peer_port:
+                return found
+    pytest.skip("this system lets no process borrow a descriptor")
+
+
 def test_a_command_behind_a_clogged_socket_expires_and_nothing_spins(rig):
     relay, run = busy_bridge(rig, mqtt="qos: 0")
     wide = ", ".join(f"{'p' * 100}{n}: {{holding: {n}}}" for n in range(1, 100))
     mqtt = run(PLC.replace("50ms", "5ms").replace("}}", f"}}, {wide}}}"))
     relay.stalled = {"up"}
-    wait_for(lambda: rig.overview()["outbox"]["backlog"] > 100)
-    rig.sim("set m churn 0")
+    with borrow_socket(rig.daemon.process.pid, int(relay.url.rpartition(":")[2])) as uplink:
+        # Until it is no longer called writable, which is well before it is full.
+        while select.select([], [uplink], [], 0.5)[1]:
+            rig.sim("set m churn 1")
+            wait_for(lambda: not select.select([], [uplink], [], 0)[1], pause=0.002)
+            rig.sim("set m churn 0")
     mqtt.publish("m", {"id": "late", "set": {"speed": 1}, "timeout": 1})
     cpu = rig.daemon.cpu_seconds("fieldpost-mqtt")
     rig.sim.await_more("m", 400)
     assert rig.daemon.cpu_seconds("fieldpost-mqtt") - cpu < 0.3
-    in_time = rig.sim.get("m", "writes")  # if the kernel found room in the socket after all
-    print("DEBUG", in_time, rig.overview()["outbox"])
     relay.stalled = set()
-    reply = mqtt.latest("m/reply", id="late")
-    assert reply["ok"] if in_time else reply["error"]["code"] == "expired"
-    assert rig.sim.get("m", "writes") == in_time
+    assert mqtt.latest("m/reply", id="late")["error"]["code"] == "expired"
+    assert rig.sim.get("m", "writes") == 0
 
 
 def test_a_deadline_holds_wherever_the_command_was_held_up(rig):
