@@ -68,7 +68,10 @@ bool read_map(Reader *reader, const Node *node, const char *what, const char *co
         return false;
     if (node->kind != NODE_MAP && node->kind != NODE_EMPTY)
         reader_fail(reader, node, "%s must be a mapping of \"key: value\" pairs", what);
-    const Node *seen[32] = {0};
+    size_t key_count = 0;
+    while (keys && keys[key_count])
+        key_count++;
+    const Node **seen = xcalloc(key_count, sizeof(Node *));
     for (size_t i = 0; keys && !reader->failed && i < node->count; i++) {
         const Node *key = node_key(node, i);
         int index = index_of(key->text, keys);
@@ -83,6 +86,7 @@ bool read_map(Reader *reader, const Node *node, const char *what, const char *co
         else
             seen[index] = key;
     }
+    free((void *)seen);
     return !reader->failed;
 }
 
