@@ -102,8 +102,7 @@ static void choose_name(Output *output, const Row *row, const char *keys, Buffer
     size_t length = MIN(strlen(text), MAX_NAME_BYTES - 16);
     while (length && ((text[length] & 0xC0) == 0x80 || text[length - 1] == ' '))
         length--;
-    bool special =
-        strncasecmp(text, "x-", 2) == 0 || strcmp(text, "<<") == 0; // to the configuration
+    bool special = strcmp(text, "<<") == 0; // which merges, even in quotes
     int used = length ? snprintf(name, sizeof name, "%s%.*s", special ? "_" : "", (int)length, text)
                       : snprintf(name, sizeof name, "%.*s_%lu", (int)strcspn(keys, ":"), keys,
                                  strtoul(strchr(keys, ' '), NULL, 10));

@@ -227,7 +227,7 @@ def test_cell_text_stays_text(tmp_path):
     assert list(points)[:8] == names[:8] and [point["holding"] for point in points.values()] == list(
         range(12)
     )
-    assert list(points)[8:11] == ["f g: {coil: 1}", "h i", "_x-axis"]
+    assert list(points)[8:11] == ["f g: {coil: 1}", "h i", "x-axis"]
 
 
 def test_a_workbook_whatever_its_name(tmp_path):
