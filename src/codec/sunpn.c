@@ -12,7 +12,8 @@ uint8_t sunpn_sum(const uint8_t *bytes, size_t size)
     return (uint8_t)sum;
 }
 
-size_t sunpn_printed_surplus(const SunpnFrame *frame, size_t size)
+// The data bytes that the manual prints beyond a frame of `size`; mostly 0.
+static size_t printed_surplus(const SunpnFrame *frame, size_t size)
 {
     int letter = frame->command | 0x20;
     if (frame->product != SUNPN_MONITOR)
@@ -30,8 +31,10 @@ size_t sunpn_encode(const SunpnFrame *frame, uint8_t out[FRAME_MAX])
     out[5] = frame->product;
     out[6] = frame->command;
     out[7] = frame->retry;
-    out[8] = (uint8_t)(frame->size + 1 -
-                       (frame->understated ? sunpn_printed_surplus(frame, frame->size - 2) : 0));
+    out[8] = (uint8_t)(frame->size + 1);
+    for (size_t surplus = 1; frame->understated && surplus <= 2; surplus++)
+        if (printed_surplus(frame, frame->size - surplus) == surplus)
+            out[8] -= (uint8_t)surplus;
     out[9] = frame->index;
     if (frame->size)
         memcpy(out + SUNPN_HEADER, frame->data, frame->size);
@@ -58,7 +61,7 @@ Scan sunpn_scan(const uint8_t *bytes, size_t size, SunpnFrame *frame)
                           .data = bytes + SUNPN_HEADER,
                           .size = bytes[8] - 1U};
     size_t summed = SUNPN_HEADER + frame->size;
-    size_t longer = summed + sunpn_printed_surplus(frame, frame->size);
+    size_t longer = summed + printed_surplus(frame, frame->size);
     if (size <= summed)
         return SCAN_NEED_MORE;
     // A status may have another right behind it, which could pass for its end.

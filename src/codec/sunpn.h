@@ -26,8 +26,6 @@ typedef struct {
 } SunpnFrame;
 
 uint8_t sunpn_sum(const uint8_t *bytes, size_t size);
-// The data bytes that the manual prints beyond a frame of `size`; mostly 0.
-size_t sunpn_printed_surplus(const SunpnFrame *frame, size_t size);
 size_t sunpn_encode(const SunpnFrame *frame, uint8_t out[FRAME_MAX]);
 // Fills `frame` as soon as the header is there, also when the result is not SCAN_FRAME.
 Scan sunpn_scan(const uint8_t *bytes, size_t size, SunpnFrame *frame);

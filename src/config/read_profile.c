@@ -291,7 +291,7 @@ const Profile *read_profile(Reader *reader, const Node *device, const Model *mod
         add_user_points(&draft, limits, capacity);
     else
         add_built_in_points(&draft, model, layout);
-    bool has_exponents = link_exponents(&draft);
+    bool has_exponents = !reader->failed && link_exponents(&draft);
     profile = arena_alloc(reader->arena, sizeof *profile);
     *profile = (Profile){
         .model = model,
