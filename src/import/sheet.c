@@ -1,14 +1,12 @@
 #include "import/sheet.h"
 
 #include <csv.h>
-#include <dlfcn.h>
 #include <string.h>
 
+#include "base/on_demand.h"
 #include "base/text.h"
 
-// It is loaded on demand, so that the daemon does not carry it.
-#define LIBCSV "libcsv.so.3"
-#define CALL(name) ((__typeof__(name) *)dlsym(library, #name))
+#define CALL(function) ON_DEMAND(library, function)
 enum { MAX_CELL_BYTES = 400, WITHIN_FIELD = 2 }; // the latter is libcsv's state
 
 typedef struct {
@@ -70,9 +68,8 @@ bool sheet_parse(Sheet *sheet, const char *utf8, char separator, Error *error)
     static void *library;
     struct csv_parser parser;
     Parsing parsing = {sheet, .began_on = 1};
-    library = library ? library : dlopen(LIBCSV, RTLD_NOW);
-    if (!library)
-        return FAIL(error, "libcsv is needed for this, and cannot be loaded: %s", dlerror());
+    if (!on_demand_load(&library, "libcsv.so.3", error))
+        return false;
     __typeof__(csv_parse) *parse = CALL(csv_parse);
     CALL(csv_init)(&parser, CSV_REPALL_NL);
     CALL(csv_set_delim)(&parser, (unsigned char)separator);

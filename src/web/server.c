@@ -3,7 +3,12 @@
 #include <microhttpd.h>
 #include <string.h>
 
+#include "base/on_demand.h"
 #include "base/thread.h"
+
+// With the TLS library that comes with it, libmicrohttpd takes 2 MB.
+static void *library;
+#define CALL(function) ON_DEMAND(library, function)
 
 enum {
     MAX_CONNECTIONS = 256,
@@ -85,13 +90,13 @@ static struct MHD_Response *make_response(const char *type, const void *bytes, s
                                           enum MHD_ResponseMemoryMode mode)
 {
     struct MHD_Response *response =
-        xchecked(MHD_create_response_from_buffer(size, (void *)bytes, mode));
-    MHD_add_response_header(response, "Content-Type", type);
-    MHD_add_response_header(response, "Cache-Control", "no-store");
-    MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
-    MHD_add_response_header(response, "Content-Security-Policy",
-                            "default-src 'self'; img-src data:");
-    MHD_add_response_header(response, "Allow", "GET, HEAD");
+        xchecked(CALL(MHD_create_response_from_buffer)(size, (void *)bytes, mode));
+    CALL(MHD_add_response_header)(response, "Content-Type", type);
+    CALL(MHD_add_response_header)(response, "Cache-Control", "no-store");
+    CALL(MHD_add_response_header)(response, "X-Content-Type-Options", "nosniff");
+    CALL(MHD_add_response_header)
+    (response, "Content-Security-Policy", "default-src 'self'; img-src data:");
+    CALL(MHD_add_response_header)(response, "Allow", "GET, HEAD");
     return response;
 }
 
@@ -103,7 +108,7 @@ static struct MHD_Response *current(WebServer *server, const struct Route *route
     if (now < server->cache[document].fresh_until)
         return server->cache[document].response;
     if (server->cache[document].response)
-        MHD_destroy_response(server->cache[document].response);
+        CALL(MHD_destroy_response)(server->cache[document].response);
     server->cache[document].response = NULL;
     monitor_enter(&server->monitor);
     server->wanted[document] = true;
@@ -127,8 +132,8 @@ static enum MHD_Result send_fixed(struct MHD_Connection *connection, unsigned st
                                   const char *type, const void *bytes, size_t size)
 {
     struct MHD_Response *response = make_response(type, bytes, size, MHD_RESPMEM_PERSISTENT);
-    enum MHD_Result result = MHD_queue_response(connection, status, response);
-    MHD_destroy_response(response);
+    enum MHD_Result result = CALL(MHD_queue_response)(connection, status, response);
+    CALL(MHD_destroy_response)(response);
     return result;
 }
 
@@ -153,7 +158,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         if (route->bytes)
             return send_fixed(connection, MHD_HTTP_OK, route->type, route->bytes, route->size);
         struct MHD_Response *response = current(context, route);
-        return response ? MHD_queue_response(connection, MHD_HTTP_OK, response)
+        return response ? CALL(MHD_queue_response)(connection, MHD_HTTP_OK, response)
                         : send_refusal(connection, MHD_HTTP_SERVICE_UNAVAILABLE,
                                        "The daemon's loop is not answering.\n");
     }
@@ -165,6 +170,8 @@ WebServer *web_start(uv_loop_t *loop, const Endpoint *endpoint, WebRenderer rend
                      Error *error)
 {
     SocketAddress address;
+    if (!on_demand_load(&library, "libmicrohttpd.so.12", error))
+        return NULL;
     endpoint_numeric(endpoint, &address);
     int fd = socket_listen(&address);
     if (fd < 0) {
@@ -176,7 +183,7 @@ WebServer *web_start(uv_loop_t *loop, const Endpoint *endpoint, WebRenderer rend
     *server = (WebServer){
         .render = render, .context = context, .doorbell = doorbell_open(loop, on_wanted, server)};
     monitor_init(&server->monitor);
-    server->daemon = MHD_start_daemon(
+    server->daemon = CALL(MHD_start_daemon)(
         MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, on_request, server,
         MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
         MHD_OPTION_PER_IP_CONNECTION_LIMIT, (unsigned)MAX_FROM_ONE_ADDRESS,
@@ -197,10 +204,10 @@ void web_stop(WebServer *server)
     server->stopping = true;
     monitor_leave_changed(&server->monitor);
     if (server->daemon)
-        MHD_stop_daemon(server->daemon);
+        CALL(MHD_stop_daemon)(server->daemon);
     for (WebDocument document = 0; document < WEB_DOCUMENTS; document++) {
         if (server->cache[document].response)
-            MHD_destroy_response(server->cache[document].response);
+            CALL(MHD_destroy_response)(server->cache[document].response);
         buffer_free(&server->written[document]);
     }
     doorbell_close(server->doorbell);

@@ -264,6 +264,7 @@ def test_a_workbook_whatever_its_name(tmp_path):
     assert not (tmp_path / "hit").exists()
 
 
-def test_the_daemon_does_not_load_libcsv(rig):
+def test_the_daemon_loads_no_library_that_it_does_not_need(rig):
     rig.run((rig.line("tcp", "m modbus 1"), "name: m, model: modbus, address: 1, map: xy-md02")).values("m")
-    assert "libcsv" not in open(f"/proc/{rig.daemon.process.pid}/maps").read()
+    loaded = open(f"/proc/{rig.daemon.process.pid}/maps").read()
+    assert "libsqlite" in loaded and "libcsv" not in loaded and "libmicrohttpd" not in loaded

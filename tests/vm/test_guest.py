@@ -56,11 +56,14 @@ def reload_and_replug(guest, rig):
     with_login = LINE.replace("line1}", "line1, username: line1, password_file: mqtt-secret}")
     guest.write(CONFIG, with_login + "http: {listen: 80}\n")
     guest("systemctl reload fieldpost && systemctl restart fieldpost")
-    assert "NOT SERVED" in guest("fieldpost status")
+    assert "port 80: Permission denied" in guest("fieldpost status")
     guest.write(CONFIG, "buses: nonsense")
     guest("systemctl reload fieldpost", status=1)
-    guest.write(CONFIG, with_login)
+    guest.write(CONFIG, with_login + "http: {listen: 9480}\n")
     guest("systemctl reload fieldpost && sync")
+    assert "200 OK" in guest(
+        "(printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n'; sleep 3) | socat - TCP:127.0.0.1:9480"
+    )
     rig.mqtt.online("bench")
     for plugged in (False, True, False, True):
         guest.plug_adapter(plugged)
