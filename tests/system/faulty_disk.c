@@ -1,6 +1,7 @@
 // For LD_PRELOAD: fails SQLite's calls to the disk, as the file $FAULTY_DISK says at that moment.
 //   "CALLS ERRNO FIRST LAST": of the calls named (any of w, s, r, n: write, sync, read, rename),
 //   those numbered FIRST to LAST fail. Each failure adds a byte to $FAULTY_DISK.hits.
+//   With an ERRNO of 0 they hang instead, until the file is removed.
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -27,6 +28,10 @@ static bool fails(char kind)
         return false;
     long cause = strtol(at, &at, 10), first = strtol(at, &at, 10), number = ++calls;
     if (number < first || number > strtol(at, &at, 10))
+        return false;
+    while (!cause && access(path, F_OK) == 0)
+        usleep(10000);
+    if (!cause)
         return false;
     snprintf(hits, sizeof hits, "%s.hits", path);
     fd = open(hits, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0644);

@@ -154,6 +154,30 @@ def test_a_store_that_cannot_be_read_at_first_is_waited_for(rig, link, relay, fa
     assert not list(rig.state_dir.glob("*damaged*"))
 
 
+def test_a_store_that_stays_unreadable_gives_no_totals_until_it_can_be_read(rig, link, relay, faulty):
+    leave_a_total_and_an_alarm(rig, link, relay)
+    faulty.fail("r")
+    rig.sim("add press count1 3")
+    rig.start(env=faulty.env)
+    rig.mqtt.values("press", count1=3, count1_total=None)
+    faulty.mend()
+    wait_for(lambda: 703 in [state["values"]["count1_total"] for state in rig.mqtt.all("press/state")])
+    assert wait_for(lambda: rig.mqtt.all("bench/event")) and not list(rig.state_dir.glob("*damaged*"))
+
+
+def test_nothing_is_published_before_its_flush_unless_the_disk_hangs(rig, link, faulty):
+    rig.write((link, PRESS))
+    rig.start(env=faulty.env)
+    rig.mqtt.values("press")
+    faulty.fail("s", cause=0)
+    rig.sim("add press count1 1")
+    rig.sim.await_more("press", 60)
+    assert rig.mqtt.values("press", count1=0) and rig.mqtt.get("press", "count1") == {"count1": 1}
+    assert rig.mqtt.values("press", count1_total=1) and is_failing(rig)
+    faulty.mend()
+    wait_for(lambda: not is_failing(rig))
+
+
 def test_a_flush_that_fails_is_reported_and_the_files_stay_bounded(rig, link, faulty):
     rig.write((link, BUSY), top="outbox: {max_size: 256KB}")
     rig.start(env=faulty.env)
