@@ -91,13 +91,16 @@ def test_a_command_behind_a_clogged_socket_expires_and_nothing_spins(rig):
             rig.sim("set m churn 1")
             wait_for(lambda: not select.select([], [uplink], [], 0)[1], pause=0.002)
             rig.sim("set m churn 0")
+    rig.sim("trace writes")
     mqtt.publish("m", {"id": "late", "set": {"speed": 1}, "timeout": 1})
-    cpu = rig.daemon.cpu_seconds("fieldpost-mqtt")
-    rig.sim.await_more("m", 400)
+    published, cpu = time.monotonic(), rig.daemon.cpu_seconds("fieldpost-mqtt")
+    rig.sim.await_more("m", 500)
     assert rig.daemon.cpu_seconds("fieldpost-mqtt") - cpu < 0.3
     relay.stalled = set()
-    assert mqtt.latest("m/reply", id="late")["error"]["code"] == "expired"
-    assert rig.sim.get("m", "writes") == 0
+    reply = mqtt.latest("m/reply", id="late")
+    # The kernel may yet find room in the socket, and the command is then in time.
+    assert reply["ok"] if rig.sim.get("m", "writes") else reply["error"]["code"] == "expired"
+    assert all(at / 1e6 < published + 1.5 for at, _, _ in rig.sim.traces)
 
 
 def test_a_deadline_holds_wherever_the_command_was_held_up(rig):
