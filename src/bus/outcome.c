@@ -91,6 +91,7 @@ static void take_whole_answer(Scheduler *scheduler, const Incoming *frame, Micro
         return;
     }
     poll_revive(device, now);
+    device->poll.silent = false;
     job_answered(scheduler->asker, block, frame, now);
     // The command has read the whole state, which matters for a device that is not polled.
     if (frame->answer == ANSWER_GOOD && device->poll.read_count == 1 &&

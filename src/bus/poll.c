@@ -268,7 +268,7 @@ void poll_revive(Device *device, Micros now)
     Poll *poll = &device->poll;
     if (poll->dead)
         poll_soon(device, now);
-    poll->dead = poll->silent = false;
+    poll->dead = false;
     poll->misses = 0;
     poll->ever_answered = true;
 }

@@ -37,3 +37,22 @@ def test_monitors_that_die_together_get_their_retries_in_turn(rig):
     asked = "".join("H" if frame[6:8] == "1E" else "d" * (frame[6:8] <= "05") for frame in rig.sim.received())
     assert max(map(len, asked.split("H"))) <= 10  # two short tries each, and no full one
     assert [status["online"] for status in mqtt.all("b30/status")] == [True]
+
+
+def test_a_monitor_that_always_answers_late_does_not_keep_a_dead_one_from_returning(rig):
+    link = rig.line("tcp", "slow sp-jd02a 1", "well sp-jd02a 2", "back sp-jd02a 3")
+    rig.sim("set well delay_ms 200", "set back silent 1")
+    mqtt = rig.run(
+        (
+            link + ", timeout: 300ms",
+            "name: slow, model: sp-jd02a, address: 1, poll: 100ms",
+            "name: well, model: sp-jd02a, address: 2, poll: 100ms",
+            "name: back, model: sp-jd02a, address: 3",
+        )
+    )
+    mqtt.values("slow")
+    mqtt.online("back", False)
+    rig.sim("set slow delay_ms 400")  # so that its reply comes while its neighbour is asked
+    rig.sim.await_more("slow", 3)
+    rig.sim("set back silent 0")
+    mqtt.online("back", True)
