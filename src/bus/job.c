@@ -223,7 +223,8 @@ static bool waits_for_store(Job *job, Micros now)
 // It cannot be read back. Earlier readings prove nothing: the value may have shown since.
 static void end_unverified(Job *job, ErrorCode code, const char *cause)
 {
-    if (job->acknowledged) {
+    // An acknowledgement that showed another value may have been an earlier reply again.
+    if (job->acknowledged && !(frame_lead(job)->write.block.flags & BLOCK_ACK_HAS_IMAGE)) {
         job->unverified |= frame_lead(job)->type != TYPE_ACTION;
         frame_finish(job, true);
         next_frame(job);
