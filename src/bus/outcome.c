@@ -90,8 +90,7 @@ static void take_whole_answer(Scheduler *scheduler, const Incoming *frame, Micro
         poll_answered(device, frame, now);
         return;
     }
-    poll_revive(device, now);
-    device->poll.silent = false;
+    poll_revive(device, false, now);
     job_answered(scheduler->asker, block, frame, now);
     // The command has read the whole state, which matters for a device that is not polled.
     if (frame->answer == ANSWER_GOOD && device->poll.read_count == 1 &&

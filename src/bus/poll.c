@@ -179,7 +179,7 @@ void poll_answered(Device *device, const Incoming *frame, Micros now)
     poll->answered = true;
     if (was_dead &&
         poll->cursor != next_wanted(poll, 0)) { // a probe of a later read: begin a proper round
-        poll_revive(device, now);
+        poll_revive(device, false, now);
         return;
     }
     poll->dead = false;
@@ -263,12 +263,13 @@ void poll_soon(Device *device, Micros now)
     poll->due = due;
 }
 
-void poll_revive(Device *device, Micros now)
+void poll_revive(Device *device, bool late, Micros now)
 {
     Poll *poll = &device->poll;
     if (poll->dead)
         poll_soon(device, now);
     poll->dead = false;
+    poll->silent &= late;
     poll->misses = 0;
     poll->ever_answered = true;
 }

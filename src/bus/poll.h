@@ -22,5 +22,6 @@ void poll_answered(Device *device, const Incoming *frame, Micros now);
 void poll_unanswered(Device *device, const char *reason, bool cut_short, Micros now);
 // Brings the next round forward without moving the later ones.
 void poll_soon(Device *device, Micros now);
-// The device has shown that it is alive. That alone does not show that it answers in time.
-void poll_revive(Device *device, Micros now);
+// The device has shown that it is alive. If that may have been a `late` reply, its next poll is
+// still a risk.
+void poll_revive(Device *device, bool late, Micros now);

@@ -158,9 +158,7 @@ bool reports_take(Scheduler *scheduler, const Incoming *frame, const uint32_t *n
     wake_jobs(scheduler, device);
     bool stale = !frame->overheard && may_be_stale(device, frame, now);
     device_heard(device, now);
-    poll_revive(device, now);
-    if (!frame->overheard) // which may be a late reply, and then the next poll is still a risk
-        device->poll.silent = false;
+    poll_revive(device, frame->overheard, now);
     reports_settle(device, true);
     if (stale)
         device->last_report.held = memcpy(xcalloc(1, sizeof *frame), frame, sizeof *frame);
