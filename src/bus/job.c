@@ -134,7 +134,7 @@ void job_begin_frame(Job *job)
         go_to(job, STEP_SCALE);
         return;
     }
-    job->announced = job->fetched = job->acknowledged = job->understated = false;
+    job->announced = job->fetched = job->replied = job->acknowledged = job->understated = false;
     job->size = point->write.block.size;
     memset(job->image, 0, sizeof job->image);
     bool partial = point->size < point->write.block.size || point->width;
@@ -223,8 +223,7 @@ static bool waits_for_store(Job *job, Micros now)
 // It cannot be read back. Earlier readings prove nothing: the value may have shown since.
 static void end_unverified(Job *job, ErrorCode code, const char *cause)
 {
-    // An acknowledgement that showed another value may have been an earlier reply again.
-    if (job->acknowledged && !(frame_lead(job)->write.block.flags & BLOCK_ACK_HAS_IMAGE)) {
+    if (job->acknowledged) {
         job->unverified |= frame_lead(job)->type != TYPE_ACTION;
         frame_finish(job, true);
         next_frame(job);
@@ -252,13 +251,15 @@ static void verify(Job *job, const Block *block, const Incoming *frame, Micros n
 static void after_write(Job *job, const Incoming *frame, const char *reason, Micros now)
 {
     const Point *point = frame_lead(job);
-    job->acknowledged = frame != NULL;
+    job->replied = frame != NULL;
+    // A reply that shows the value is a read-back, and may be an earlier one again.
+    job->acknowledged = frame && !(point->write.block.flags & BLOCK_ACK_HAS_IMAGE);
     if (frame && frame->role == ROLE_REPORT) // it may just as well be unasked, with an alarm in it
         device_take(job->device, &frame->block, frame);
     go_to(job, STEP_VERIFY);
     job->repeat_until = now + job->apply_time;
     // After a new address or channel the node could not be asked.
-    if (frame && point->write.block.flags & BLOCK_ACK_HAS_IMAGE)
+    if (job->replied && !job->acknowledged)
         verify(job, &point_source(point)->block, frame, now);
     else if (!point_is_readable(point) || point->flags & POINT_UNVERIFIED)
         end_unverified(job, ERROR_TIMEOUT, reason);

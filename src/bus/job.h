@@ -61,7 +61,9 @@ typedef struct Job {
     uint16_t exponent_read;    // the `scale_from` that SCALE has been done for
     bool understated;          // as the frame that was fetched
     Pieces pieces;
-    bool announced, fetched, acknowledged; // of the frame in hand
+    bool announced, fetched; // of the frame in hand, as are the next two
+    bool replied;            // to its write
+    bool acknowledged;       // by a reply that says no more than "done"
     uint64_t count_before, count_wanted;
     size_t size;
     uint8_t image[BLOCK_MAX];

@@ -106,7 +106,7 @@ void frame_report_difference(Job *job)
         expectation(job, i, &wanted);
         if (!in_frame(job, i) || value_equal(&job->items[i].result, &wanted.value))
             continue;
-        bool taken = job->acknowledged || point->write.block.flags & BLOCK_NO_ACK;
+        bool taken = job->replied || point->write.block.flags & BLOCK_NO_ACK;
         error_set(&job->error, taken ? ERROR_MISMATCH : ERROR_TIMEOUT,
                   "%s%s reads back as %s, not %s", taken ? "" : "no reply to the write, and ",
                   point->name, value_format(&job->items[i].result, scratch[0]),
