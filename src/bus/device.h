@@ -90,6 +90,7 @@ struct Device {
     Micros heard_at;
     bool reported_lost;
     bool silent;          // its last request, of a poll or a job, went unanswered
+    Micros behind_until;  // till then, an answer may be the late reply to an earlier request
     Micros commanded_at;  // when a job last waited for it in vain
     uint64_t last_oddity; // a hash of an image
     struct {

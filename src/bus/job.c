@@ -171,7 +171,8 @@ void job_next_request(const Job *job, Request *request)
 
 void job_sent(Job *job, Micros now)
 {
-    job->sent_at = now;
+    if (!job->pieces.size)
+        job->sent_at = now;
     if (job->step != STEP_WRITE)
         return;
     job->wrote = true;
@@ -183,10 +184,16 @@ static void pause_job(Job *job, Micros now)
     job->paused_until = now + device_pause(++job->pauses);
 }
 
-// It is the request that counts: a slow answer tells of the time when it was asked.
+// An answer tells of the time when it was asked for, which may have been by an earlier request.
+static Micros answer_dates_from(const Job *job)
+{
+    const Device *device = job->device;
+    return job->sent_at - (job->sent_at < device->behind_until ? 2 * device->config->timeout : 0);
+}
+
 static bool pause_if_time_is_left(Job *job, Micros now)
 {
-    if (job->sent_at >= job->repeat_until)
+    if ((job->step == STEP_VERIFY ? answer_dates_from(job) : job->sent_at) >= job->repeat_until)
         return false;
     pause_job(job, now);
     return true;

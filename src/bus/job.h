@@ -55,7 +55,7 @@ typedef struct Job {
     Micros repeat_until; // the end of the time for reading again, once that has begun
     Block useless;       // a read of the poll's that did not work for us
     bool confirming;     // the read in hand has been answered once, and doubted
-    Micros sent_at;      // of its last request, or 0
+    Micros sent_at;      // of its last request, or of the first piece of that; or 0
     bool wrote, heard;
     bool awake, awaits_report; // of a node that sleeps
     uint16_t exponent_read;    // the `scale_from` that SCALE has been done for

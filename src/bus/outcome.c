@@ -30,6 +30,8 @@ static void close_exchange(Scheduler *scheduler, bool answered, bool lost, Micro
     scheduler->stats.busy += cost;
     if (!scheduler->asker)
         scheduler->asked->poll.cost += cost;
+    if (!answered)
+        scheduler->asked->behind_until = exchange->sent_at + 2 * exchange->allowance;
     turn_charge(scheduler, cost, lost, now);
     late_note_outcome(scheduler->asked, exchange, answered, now);
 }

@@ -1,8 +1,10 @@
 """Writes to devices that are slow, busy or particular."""
 
+import time
+
 import pytest
 
-from fakes import Plc
+from fakes import Fake, Plc, sunpn
 from processes import wait_for
 
 POINTS = """points: {speed: {holding: 0, writable: true}, start: {holding: 1, writable: true},
@@ -114,3 +116,30 @@ def test_the_simulator_plays_a_particular_device(rig):
     rig.sim("set m exact_count 0", "set m unreadable 1")
     assert mqtt.command("m", set={"start": 1})["verified"] is False
     assert rig.sim.stats("a")["connections"] > 5 and rig.sim.get("m", "writes") == 2
+
+
+def test_a_late_reply_to_an_earlier_read_proves_no_mismatch(rig):
+    """The box applies the write after 2.5 s, and its last reply before that comes a timeout late."""
+    written_at, steps = [], [None, 1]
+
+    def answer(request):
+        if request[6] == ord("q"):
+            written_at.append(time.monotonic())
+            return sunpn(0x03, "q", request[9], b"")
+        applied = written_at and time.monotonic() > written_at[0] + 2.5
+        step = 1 if not applied else steps.pop(0) if steps else 7
+        return step and sunpn(0x03, "Q", request[9], bytes([0, step, 0, 0, 0, 0]))
+
+    box = rig.own(Fake(answer))
+    mqtt = rig.run((box.link, "name: d, model: sp-wg200a, address: 1, poll: never"))
+    assert mqtt.set("d", count1_step=7) == {"count1_step": 7}
+
+
+def test_an_acknowledgement_that_shows_the_old_value_is_none(rig):
+    """It may be the reply to an earlier read, again. The node then falls silent."""
+    ports, old = bytes.fromhex("110A1234567801000000"), bytes.fromhex("21091234567820003C")
+    node = rig.own(Fake(lambda request: {0x10: ports, 0x22: old}.get(request[0])))
+    mqtt = rig.run((node.link + ", timeout: 100ms", "name: d, model: sz06, address: 12345678, poll: 1h"))
+    mqtt.values("d")
+    error = mqtt.command("d", set={"report_interval": 5})["error"]
+    assert error["code"] == "timeout" and "may or may not" in error["message"]
