@@ -96,3 +96,15 @@ bool clock_parse(const char *text, Micros *wall)
             fraction - offset;
     return true;
 }
+
+bool clock_parse_time_of_day(const char *text, Micros *time)
+{
+    int hour = take_field(&text, *text && text[1] == ':' ? 1 : 2, 23, ":");
+    int minute = take_field(&text, 2, 59, ""), second = 0;
+    if (*text == ':') {
+        text++;
+        second = take_field(&text, 2, 59, "");
+    }
+    *time = hour * HOUR + minute * MINUTE + second * SECOND;
+    return hour >= 0 && minute >= 0 && second >= 0 && !*text;
+}

@@ -11,6 +11,7 @@ typedef int64_t Micros;
 #define SECOND (1000 * MILLISECOND)
 #define MINUTE (60 * SECOND)
 #define HOUR (60 * MINUTE)
+#define DAY (24 * HOUR)
 // Later than any moment, yet safe to add a duration to.
 #define NEVER (INT64_MAX / 4)
 
@@ -28,3 +29,5 @@ double clock_seconds(Micros duration);
 void clock_format(Micros wall, char text[TIMESTAMP_SIZE]);
 // RFC 3339: "2026-01-31T08:00:00Z", or with a fraction, or with an offset such as +08:00.
 bool clock_parse(const char *text, Micros *wall);
+// "8:00", "08:00" or "08:00:30", as the time since midnight.
+bool clock_parse_time_of_day(const char *text, Micros *time);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "base/zone.h"
 #include "cli/cli.h"
 
 #define TAKES(option) (1U << OPTION_##option)
@@ -131,6 +132,7 @@ int main(int count, char **words)
     // Both would end the process where a call could fail instead.
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
+    zone_prepare();
     const char *name = count > 1 ? words[1] : "";
     if (strcmp(name, "--version") == 0 || strcmp(name, "-V") == 0)
         return puts("fieldpost " PACKAGE_VERSION) < 0;

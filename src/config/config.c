@@ -65,13 +65,14 @@ static void read_http(Reader *reader, const Node *node)
 
 static void read_root(Reader *reader, const Node *root)
 {
-    static const char *const keys[] = {"node", "state_dir", "mqtt",  "outbox",
-                                       "http", "maps",      "buses", NULL};
+    static const char *const keys[] = {"node",     "state_dir", "mqtt", "outbox", "http", "history",
+                                       "timezone", "shifts",    "maps", "buses",  NULL};
     if (!read_map(reader, root, "the configuration", keys))
         return;
     read_identity(reader, root);
     read_mqtt(reader, member(root, "mqtt"));
     read_outbox(reader, member(root, "outbox"));
+    read_history(reader, root);
     read_http(reader, member(root, "http"));
     reader->maps = member(root, "maps");
     read_map(reader, reader->maps, "maps", NULL);

@@ -91,11 +91,26 @@ typedef struct {
 } MqttConfig;
 
 typedef struct {
+    const char *name;
+    Micros start; // since midnight, by the local clock
+} Shift;
+
+typedef struct {
+    bool on;
+    Micros keep;
+    uint64_t max_size;
+    const char *zone; // NULL for the system's
+    const Shift *shifts;
+    size_t shift_count;
+} HistoryConfig;
+
+typedef struct {
     const char *path, *node, *state_dir;
     bool state_dir_given;
     MqttConfig mqtt;
     uint64_t outbox_max_size;
     bool outbox_in_memory;
+    HistoryConfig history;
     const char *http_label; // NULL when there is no status page
     Endpoint http;
     const BusConfig *buses;

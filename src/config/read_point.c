@@ -207,8 +207,8 @@ static bool has_off_and_on(const Label *labels)
 void read_point_options(Reader *reader, const PointEntry *entry, Point *point)
 {
     point->name = read_text(reader, holder(entry, "name"), "name", point->name);
-    check_point_name(reader, point_option(entry, "name") ? point_option(entry, "name") : entry->key,
-                     point->name);
+    check_label(reader, point_option(entry, "name") ? point_option(entry, "name") : entry->key,
+                point->name, "the point name");
     point->unit = read_text(reader, holder(entry, "unit"), "unit", point->unit);
     if (point->unit && strlen(point->unit) > MAX_NAME_BYTES)
         reader_fail(reader, entry->key, "the unit is longer than the limit of %d bytes",

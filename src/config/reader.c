@@ -163,11 +163,11 @@ bool check_name(Reader *reader, const Node *at, const char *name, const char *wh
     return !reader->failed;
 }
 
-bool check_point_name(Reader *reader, const Node *at, const char *name)
+bool check_label(Reader *reader, const Node *at, const char *name, const char *what)
 {
     const char *fault = reader->failed ? NULL : name_fault(name);
     if (fault)
-        reader_fail(reader, at, "the point name \"%.140s\" %s", name, fault);
+        reader_fail(reader, at, "%s \"%.140s\" %s", what, name, fault);
     return !reader->failed;
 }
 

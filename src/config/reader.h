@@ -37,7 +37,7 @@ const char *as_text(Reader *reader, const Node *node, const char *what);
 // Fit to be one level of a topic.
 bool check_name(Reader *reader, const Node *at, const char *name, const char *what);
 // The same, for a name that is never in a topic.
-bool check_point_name(Reader *reader, const Node *at, const char *name);
+bool check_label(Reader *reader, const Node *at, const char *name, const char *what);
 // The index of the choice, in any case.
 unsigned as_choice(Reader *reader, const Node *node, const char *what, const char *const *choices);
 Value as_number(Reader *reader, const Node *node, const char *what);
@@ -57,6 +57,7 @@ void read_endpoint(Reader *reader, const Node *node, const char *what, bool list
 
 // The sections.
 void read_mqtt(Reader *reader, const Node *node);
+void read_history(Reader *reader, const Node *root);
 void read_bus(Reader *reader, const Node *node, BusConfig *bus);
 void read_devices(Reader *reader, const Node *bus_node, BusConfig *bus);
 // `capacity` is the most bytes that a frame may have on its way to the device.
