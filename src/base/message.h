@@ -15,6 +15,7 @@ typedef enum {
     MESSAGE_REPLY,
     // Not published: a device's name and memo on their way to the store.
     MESSAGE_MEMO,
+    MESSAGE_PAGE, // nor is a page of the journal
 } MessageKind;
 
 typedef struct Message {

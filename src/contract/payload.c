@@ -134,3 +134,18 @@ void payload_event(const State *state, const Event *event, Buffer *out)
         payload_add_tags(state->config, out);
     json_end(out);
 }
+
+void payload_shift(const State *state, Micros now, const char *name, Micros from,
+                   const char *members, Buffer *out)
+{
+    json_begin(out, NULL);
+    json_timestamp(out, "ts", now);
+    json_count(out, "seq", state->shift_seq);
+    json_timestamp(out, "from", from);
+    json_timestamp(out, "to", state->shifts_through);
+    json_text(out, "shift", name);
+    json_raw(out, NULL, members);
+    if (state->config->tag_count)
+        payload_add_tags(state->config, out);
+    json_end(out);
+}

@@ -10,4 +10,7 @@ void payload_status(const State *state, Buffer *out);
 void payload_info(const State *state, Buffer *out);
 void payload_state(const State *state, Buffer *out);
 void payload_event(const State *state, const Event *event, Buffer *out);
+// The shift ends at the state's `shifts_through`.
+void payload_shift(const State *state, Micros now, const char *name, Micros from,
+                   const char *members, Buffer *out);
 void payload_add_tags(const DeviceConfig *device, Buffer *out);

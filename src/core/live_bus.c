@@ -62,6 +62,8 @@ void live_bus_stop(LiveBus *bus, const char *reason)
     World *world = bus->publisher->world;
     world->close_line(bus->scheduler.exchange.line.context);
     scheduler_stop(&bus->scheduler, reason, world->now.monotonic);
+    for (size_t i = 0; i < bus->scheduler.config->device_count; i++)
+        tracks_lose_sight(&bus->devices[i].tracks);
     publisher_flush(bus->publisher, false);
 }
 

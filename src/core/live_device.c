@@ -28,6 +28,7 @@ static void on_event(State *state, const Event *event)
     Buffer *payload = publisher_blank_payload(live->publisher);
     payload_event(state, event, payload);
     queue(live, MESSAGE_EVENT, "event", payload);
+    tracks_follow_event(&live->tracks, event, payload->data);
     if (strcmp(event->type, "counter_jump") == 0)
         log_jump(live, event);
     // A fault of the link has been logged once, for all of its devices.
@@ -45,6 +46,12 @@ static void on_values(State *state)
     buffer_clear(&live->last_state);
     payload_state(state, &live->last_state);
     live->state_id = queue(live, MESSAGE_STATE, "state", &live->last_state);
+    tracks_follow_values(&live->tracks);
+}
+
+static void on_parts(State *state, const Parts *parts)
+{
+    tracks_follow_parts(&((LiveDevice *)state)->tracks, parts);
 }
 
 static void on_status(State *state)
@@ -78,6 +85,7 @@ static void on_heard(Device *device)
 static void on_lost(Device *device, const char *reason)
 {
     state_lost(state_of(device), reason, true, now_of(device));
+    tracks_lose_sight(&((LiveDevice *)device->owner)->tracks);
 }
 
 static void on_reading(Device *device, size_t point, const Reading *reading)
@@ -130,6 +138,7 @@ static void restore(LiveDevice *live, const DeviceConfig *config, const Point *p
     char *memo = table_remove(&live->publisher->memos, config->name);
     state_init(&live->state, config, points, sink);
     live->state.forgetful = live->publisher->world->forgetful;
+    tracks_init(&live->tracks, &live->state, live->publisher);
     if (memo)
         memo_restore(&live->state, memo, live->publisher->world->now);
     free(memo);
@@ -137,10 +146,11 @@ static void restore(LiveDevice *live, const DeviceConfig *config, const Point *p
 
 void live_device_init(LiveDevice *live, LiveBus *bus, Device *device, Publisher *publisher)
 {
-    static const StateSink sink = {on_event, on_values, on_status, on_memo_changed};
+    static const StateSink sink = {on_event, on_values, on_status, on_memo_changed, on_parts};
     *live = (LiveDevice){.device = device, .bus = bus, .publisher = publisher};
     device->owner = live;
     restore(live, device->config, device->points, &sink);
+    tracks_restate(&live->tracks);
 }
 
 static void park(LiveDevice *live, void (*write)(const State *, Buffer *))
@@ -157,6 +167,7 @@ void live_device_park(LiveDevice *live)
 
 void live_device_release(LiveDevice *live)
 {
+    tracks_release(&live->tracks);
     state_release(&live->state);
     buffer_free(&live->last_state);
 }
@@ -174,6 +185,7 @@ void live_device_retire(Publisher *publisher, const char *name)
     const DeviceConfig config = {.name = name, .profile = &no_points};
     LiveDevice live = {.publisher = publisher};
     restore(&live, &config, NULL, &events_only);
+    live.state.shifts_through = 0;
     park(&live, memo_write_retired);
     publisher_save_parked(publisher, name);
     publisher_clear_retained(publisher, name);
@@ -207,6 +219,17 @@ Message *live_device_make_info(LiveDevice *live)
 void live_device_queue_info(LiveDevice *live)
 {
     queue(live, MESSAGE_RETAINED, "info", info_of(live));
+}
+
+void live_device_queue_shift(LiveDevice *live, const char *name, Micros from, Micros to,
+                             const char *members)
+{
+    Buffer *payload = publisher_blank_payload(live->publisher);
+    live->state.shift_seq++;
+    live->state.shifts_through = to;
+    payload_shift(&live->state, live->publisher->world->now.wall, name, from, members, payload);
+    queue(live, MESSAGE_EVENT, "shift", payload);
+    on_memo_changed(&live->state);
 }
 
 void live_device_repeat_retained(LiveDevice *live, int64_t settled_through)

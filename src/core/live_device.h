@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bus/job.h"
-#include "core/publisher.h"
+#include "core/tracks.h"
 
 typedef struct {
     State state; // first, so that a sink can find the rest
@@ -11,6 +11,7 @@ typedef struct {
     Publisher *publisher;
     int64_t status_id, state_id; // of the latest messages
     Buffer last_state;
+    Tracks tracks;
 } LiveDevice;
 
 extern const Observer live_device_observer;
@@ -27,6 +28,9 @@ void live_device_retire(Publisher *publisher, const char *name);
 void live_device_complete_totals(const LiveDevice *live, Job *job);
 Message *live_device_make_info(LiveDevice *live);
 void live_device_queue_info(LiveDevice *live);
+// `members` are those of its entry in the shift's report.
+void live_device_queue_shift(LiveDevice *live, const char *name, Micros from, Micros to,
+                             const char *members);
 // Queues again the status and state that the outbox has finished with, for a broker that may have
 // lost them.
 void live_device_repeat_retained(LiveDevice *live, int64_t settled_through);

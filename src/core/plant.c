@@ -170,6 +170,7 @@ size_t plant_apply(Plant *plant, Config *config, Moment now)
     config_release(plant->config);
     plant->config = config;
     change_prefix(plant, config->mqtt.prefix);
+    recorder_configure(&plant->publisher.recorder, &config->history, now);
     for (size_t i = 0; i < config->bus_count; i++)
         table_put(&wanted, config->buses[i].name, (void *)&config->buses[i]);
     // Closing comes first, as a changed bus wants its port back.
@@ -191,6 +192,7 @@ size_t plant_apply(Plant *plant, Config *config, Moment now)
     table_free(&wanted, NULL);
     table_free(&handover.standings, free);
     table_free(&handover.outstanding, free);
+    plant_flush(plant, now);
     return started;
 }
 
@@ -207,6 +209,7 @@ LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Mo
 {
     LiveBus **buses = xcalloc(1, sizeof(LiveBus *));
     plant->world.now = now;
+    recorder_configure(&plant->publisher.recorder, &config->history, now);
     buses[0] = live_bus_open(config, bus, &plant->publisher);
     adopt_buses(plant, buses, 1);
     return buses[0];
@@ -232,6 +235,9 @@ void plant_release(Plant *plant)
 void plant_flush(Plant *plant, Moment now)
 {
     plant->world.now = now;
+    if (recorder_turn(&plant->publisher.recorder, now))
+        for (size_t i = 0; i < plant->device_count; i++)
+            tracks_restate(&plant->devices[i]->tracks);
     publisher_flush(&plant->publisher, false);
 }
 

@@ -19,6 +19,7 @@ void publisher_init(Publisher *publisher, World *world, const char *prefix, Tabl
 void publisher_release(Publisher *publisher)
 {
     publisher_flush(publisher, false);
+    recorder_release(&publisher->recorder);
     table_free(&publisher->memos, free);
     buffer_free(&publisher->topic);
     buffer_free(&publisher->payload);
@@ -36,6 +37,8 @@ uint64_t publisher_flush(Publisher *publisher, bool urgent)
         state->unsaved = false;
     }
     publisher->unsaved = NULL;
+    world->wake_plant(world->context,
+                      recorder_take_pages(&publisher->recorder, &publisher->batch, world->now));
     publisher->flush_planned = false;
     publisher->flushed_at = world->now.monotonic;
     return publisher->batch.first ? world->store(world->context, &publisher->batch, urgent) : 0;
@@ -76,6 +79,12 @@ int64_t publisher_queue(Publisher *publisher, MessageKind kind, const char *devi
     list_push(&publisher->batch, message);
     plan_flush(publisher);
     return message->id;
+}
+
+void publisher_note(Publisher *publisher, const Entry *entry)
+{
+    recorder_note(&publisher->recorder, entry, publisher->world->now);
+    plan_flush(publisher);
 }
 
 void publisher_clear_retained(Publisher *publisher, const char *device)

@@ -1,8 +1,9 @@
 // Gathers messages into batches for the store. A batch also holds the memo of each device that it
-// has changed, so a message and the numbers behind it are stored together or not at all.
+// has changed and the journal's pages, so that all are stored together or not at all.
 #pragma once
 
 #include "base/log.h"
+#include "core/recorder.h"
 #include "core/world.h"
 #include "state/state.h"
 
@@ -13,6 +14,7 @@ typedef struct {
     Table memos; // of devices that are not live: name to allocated text
     MessageList batch;
     State *unsaved;
+    Recorder recorder;
     bool flush_planned;
     Micros flushed_at;
     LogLimit presence_log, jump_log;
@@ -33,6 +35,7 @@ Buffer *publisher_blank_payload(Publisher *publisher);
 // Returns the message's id.
 int64_t publisher_queue(Publisher *publisher, MessageKind kind, const char *device,
                         const char *leaf, const Buffer *payload);
+void publisher_note(Publisher *publisher, const Entry *entry);
 void publisher_clear_retained(Publisher *publisher, const char *device);
 // The state's memo goes with the next batch, so flush before releasing the state.
 void publisher_save(Publisher *publisher, State *state);

@@ -33,6 +33,7 @@ void ledger_release(Ledger *ledger)
 {
     reserve_free(&ledger->reserve);
     table_free(&ledger->memos, free);
+    pages_release(&ledger->pages);
     id_set_free(&ledger->delivered);
     list_free(&ledger->ready);
 }
@@ -91,10 +92,14 @@ uint64_t ledger_submit(Ledger *ledger, MessageList *batch, Micros now)
         if (message->kind == MESSAGE_MEMO) {
             free(table_remove(&ledger->memos, message->topic));
             table_put(&ledger->memos, message->topic, message);
+        } else if (message->kind == MESSAGE_PAGE) {
+            pages_add(&ledger->pages, message);
         } else {
             reserve_add(&ledger->reserve, message);
         }
     }
+    if (ledger->in_memory && pages_are_many(ledger->pages.waiting.bytes, ledger->max_size))
+        ledger->memo_save_at = MIN(ledger->memo_save_at, now);
     ledger->batches++;
     if (ledger->in_memory || ledger->failing) // nobody should wait for these
         ledger->batches_done = ledger->batches;
@@ -115,11 +120,16 @@ static size_t room_in_ready(const Ledger *ledger)
     return ledger->sending ? most - MIN(most, ledger->ready.bytes) : 0;
 }
 
+static bool has_unsaved(const Ledger *ledger)
+{
+    return ledger->memos.count || ledger->pages.waiting.first;
+}
+
 static Micros write_due_at(const Ledger *ledger)
 {
     if (ledger->failing)
         return ledger->retry_at;
-    Micros memos = ledger->in_memory && ledger->memos.count ? ledger->memo_save_at : NEVER;
+    Micros memos = ledger->in_memory && has_unsaved(ledger) ? ledger->memo_save_at : NEVER;
     return MIN(MIN(ledger->unwritten_since, ledger->delete_at), memos);
 }
 
@@ -155,6 +165,7 @@ bool ledger_begin_write(Ledger *ledger, DiskWrite *write, bool last, Micros now)
     if (last || !ledger->in_memory || now >= ledger->memo_save_at) {
         write->memos = ledger->memos;
         ledger->memos = (Table){0};
+        pages_begin_write(&ledger->pages, &write->pages, ledger->max_size);
     }
     if (write->messages.last)
         ledger->begun_through = write->messages.last->id;
@@ -201,6 +212,7 @@ void ledger_end_write(Ledger *ledger, DiskWrite *write, const DiskReport *report
         ledger->memo_save_at = now + MEMORY_MODE_SAVE_PERIOD;
     table_each(&write->memos, keep_unless_newer, &ledger->memos);
     table_free(&write->memos, NULL);
+    pages_end_write(&ledger->pages, &write->pages, report->done);
     for (size_t i = 0; i < write->delivered.count; i++)
         id_set_add(&ledger->delivered, write->delivered.ranges[i]);
     id_set_free(&write->delivered);
@@ -212,7 +224,7 @@ void ledger_end_write(Ledger *ledger, DiskWrite *write, const DiskReport *report
     ledger->batches_done =
         report->done ? MAX(ledger->batches_done, ledger->batches_begun) : ledger->batches;
     // What came while the disk was failing was not planned for.
-    if (!ledger->in_memory && (ledger->reserve.count || ledger->memos.count))
+    if (!ledger->in_memory && (ledger->reserve.count || has_unsaved(ledger)))
         ledger->unwritten_since = report->done ? MIN(ledger->unwritten_since, now) : NEVER;
     keep_to_the_cap(ledger, now);
 }

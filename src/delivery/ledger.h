@@ -11,13 +11,15 @@
 
 #include "base/clock.h"
 #include "base/table.h"
+#include "delivery/pages.h"
 #include "delivery/reserve.h"
 
 // One job for the disk. It removes from `delivered` what it has deleted, and empties `memos` once
 // they are saved.
 typedef struct {
     MessageList messages;
-    Table memos; // device name to Message
+    Table memos;      // device name to Message
+    PagesWrite pages; // they go with the memos
     IdSet delivered;
     Dropped dropped;
     IdRange spared; // from the size cap, being on their way out
@@ -48,6 +50,7 @@ typedef struct {
     uint64_t max_size;
     Reserve reserve;
     Table memos;
+    Pages pages;
     uint64_t batches, batches_begun, batches_done;
     Dropped dropped;
 

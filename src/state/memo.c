@@ -27,6 +27,10 @@ static void write_members(const State *state, Buffer *out)
 {
     json_count(out, "state_seq", state->state_seq);
     json_count(out, "event_seq", state->event_seq);
+    if (state->shift_seq)
+        json_count(out, "shift_seq", state->shift_seq);
+    if (state->shifts_through)
+        json_count(out, "shifts_through", (uint64_t)state->shifts_through);
     if (state->offline_announced)
         json_bool(out, "offline", true);
     json_begin(out, "points");
@@ -111,6 +115,8 @@ void memo_restore(State *state, const char *memo, Moment now)
     const cJSON *points = json_member(root, "points");
     state->state_seq = json_member_count(root, "state_seq");
     state->event_seq = json_member_count(root, "event_seq");
+    state->shift_seq = json_member_count(root, "shift_seq");
+    state->shifts_through = (Micros)MIN(json_member_count(root, "shifts_through"), NEVER);
     state->offline_announced = cJSON_IsTrue(json_member(root, "offline"));
     for (cJSON *saved = cJSON_IsObject(points) ? points->child : NULL; saved; saved = saved->next)
         restore_point(state, saved, now);

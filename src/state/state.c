@@ -147,6 +147,28 @@ static Value total_value(const Point *total, const Memory *memory)
     return point_count_value(&shifted, memory->counter.total);
 }
 
+static Decimal size_of_steps(const Point *total, uint64_t steps)
+{
+    Point unshifted = *total;
+    unshifted.offset = (Decimal){0};
+    Value value = point_count_value(&unshifted, steps);
+    return value.kind == VALUE_DECIMAL
+               ? value.decimal
+               : decimal_of(llround(fmin(value_to_double(&value) * 1e6, 9e18)), 6);
+}
+
+static void update_counter(State *state, const Point *point, Counter *counter, uint64_t count)
+{
+    Parts parts = {point, .since = MAX(counter->read_at.monotonic - counter->untrusted_for, 0)};
+    uint64_t before = counter->started ? counter->total : UINT64_MAX;
+    CounterNews news = counter_update(counter, point, count, state->frame_at);
+    announce(state, point, &news);
+    if (counter->total <= before)
+        return;
+    parts.number = size_of_steps(state_total_point(state, point), counter->total - before);
+    state->sink->parts(state, &parts);
+}
+
 static void count(State *state, const Point *point, Memory *memory, const Reading *reading)
 {
     const Point *total = state_total_point(state, point);
@@ -156,8 +178,7 @@ static void count(State *state, const Point *point, Memory *memory, const Readin
     if (state->forgetful)
         value = value_null("the store cannot be read");
     if (value.kind != VALUE_NULL) {
-        CounterNews news = counter_update(&memory->counter, point, reading->count, state->frame_at);
-        announce(state, point, &news);
+        update_counter(state, point, &memory->counter, reading->count);
         value = total_value(total, memory);
     }
     if (total != point)
@@ -170,6 +191,12 @@ bool state_unsettled(const State *state)
         if (state->values[i].memory && counter_unsettled(&state->values[i].memory->counter))
             return true;
     return false;
+}
+
+bool state_records(const Point *point)
+{
+    return point_is_in_state(point) &&
+           (point->labels || point->flags & (POINT_BOOLEAN | POINT_COUNTER) || point->alarm);
 }
 
 bool state_is_monitoring(const State *state)

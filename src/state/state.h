@@ -16,12 +16,20 @@ typedef struct {
     Micros duration;                   // negative if there is none
 } Event;
 
+// A rise of a total.
+typedef struct {
+    const Point *counter;
+    Decimal number;
+    Micros since; // the trusted reading before it, by the monotonic clock; 0 if before our start
+} Parts;
+
 typedef struct {
     void (*event)(State *state, const Event *event);
     void (*values)(State *state);
     void (*status)(State *state);
     // What memo_write gives has changed.
     void (*memo_changed)(State *state);
+    void (*parts)(State *state, const Parts *parts);
 } StateSink;
 
 // What a point must remember across a restart.
@@ -45,7 +53,8 @@ struct State {
     const Point *points;
     const StateSink *sink;
     PointState *values;
-    uint64_t state_seq, event_seq;
+    uint64_t state_seq, event_seq, shift_seq;
+    Micros shifts_through; // the summaries up to this time have been published; or 0
     Presence presence;
     bool offline_announced; // an `offline` event awaits its `online`
     char *offline_reason;
@@ -68,6 +77,8 @@ void state_lost(State *state, const char *reason, bool announce, Moment now);
 void state_read(State *state, size_t index, const Reading *reading);
 // The point that shows a counter's total; the counter itself if that is switched off.
 const Point *state_total_point(const State *state, const Point *counter);
+// Whether the history follows the point.
+bool state_records(const Point *point);
 // False while the device is set to watch nothing.
 bool state_is_monitoring(const State *state);
 // Whether any counter has a doubt that more readings would settle.

@@ -47,6 +47,7 @@ static const char *const statement_texts[STATEMENTS] = {
 struct Database {
     Sql sql;
     sqlite3_stmt *statements[STATEMENTS];
+    sqlite3_stmt *add_page, *drop_pages; // once the journal is known to be there
     int fd; // for reserving room; closing it earlier than `sql` would drop SQLite's locks
     bool flushes;
     uint64_t max_size;
@@ -95,6 +96,13 @@ StoreResult database_open(const char *path, OpenMode mode, Database **opened, Er
     return result;
 }
 
+static void forget_journal(Database *database)
+{
+    sqlite3_finalize(database->add_page);
+    sqlite3_finalize(database->drop_pages);
+    database->add_page = database->drop_pages = NULL;
+}
+
 void database_close(Database **closing, bool tidy)
 {
     Database *database = *closing;
@@ -102,6 +110,7 @@ void database_close(Database **closing, bool tidy)
         return;
     for (size_t i = 0; i < STATEMENTS; i++)
         sqlite3_finalize(database->statements[i]);
+    forget_journal(database);
     file_close(&database->sql, tidy);
     if (database->fd >= 0)
         close(database->fd);
@@ -130,6 +139,25 @@ uint64_t database_count(Database *database)
     return (uint64_t)sql_query(&database->sql, "SELECT count(*) FROM outbox");
 }
 
+static void read_pages(Sql *sql, MessageList *pages)
+{
+    if (!sql_query(sql, "SELECT count(*) FROM sqlite_master WHERE name = 'journal'"))
+        return;
+    sqlite3_stmt *rows = sql_prepare(sql, "SELECT id, page FROM journal ORDER BY id");
+    while (sql_next_row(sql, rows)) {
+        const char *page = sql_text(rows, 1);
+        list_push(pages, message_new(MESSAGE_PAGE, "", page, strlen(page)));
+        pages->last->id = sqlite3_column_int64(rows, 0);
+    }
+    sqlite3_finalize(rows);
+}
+
+void store_contents_release(StoreContents *contents)
+{
+    table_free(&contents->memos, free);
+    list_free(&contents->pages);
+}
+
 void database_read_contents(Database *database, StoreContents *contents)
 {
     Sql *sql = &database->sql;
@@ -142,6 +170,7 @@ void database_read_contents(Database *database, StoreContents *contents)
     contents->dropped.events = (uint64_t)sql_query(sql, "SELECT events FROM dropped");
     contents->last_id = sql_query(sql, "SELECT max(id) FROM outbox");
     contents->rows = database_count(database);
+    read_pages(sql, &contents->pages);
 }
 
 static bool load(Database *database, Statement which, int64_t id, size_t bytes, MessageList *list)
@@ -227,6 +256,26 @@ void database_save_memo(Database *database, const char *device, const char *memo
     sql_run(&database->sql, statement);
 }
 
+// The table is made on first use and is no new format: an older release does not mind it.
+void database_save_pages(Database *database, const PagesWrite *pages)
+{
+    Sql *sql = &database->sql;
+    if (!pages->fresh.first)
+        return;
+    if (!database->add_page) {
+        sql_execute(sql, "CREATE TABLE IF NOT EXISTS journal "
+                         "(id INTEGER PRIMARY KEY, page TEXT NOT NULL)");
+        database->add_page = sql_prepare(sql, "INSERT OR REPLACE INTO journal VALUES (?, ?)");
+        database->drop_pages = sql_prepare(sql, "DELETE FROM journal WHERE id < ?");
+    }
+    sql_run(sql, sql_bind(database->drop_pages, pages->kept_from, 0, 0));
+    for (const Message *page = pages->fresh.first; page && !sql->failure; page = page->next) {
+        sql_bind(database->add_page, page->id, 0, 0);
+        sqlite3_bind_text(database->add_page, 2, page->payload, (int)page->size, SQLITE_STATIC);
+        sql_run(sql, database->add_page);
+    }
+}
+
 uint64_t database_delete(Database *database, IdRange range)
 {
     run(database, DELETE, range.first, range.last, 0);
@@ -294,6 +343,7 @@ StoreResult database_commit(Database *database, bool desperate, Error *error)
     if (sql->failure) {
         sqlite3_exec(sql->db, "ROLLBACK", NULL, NULL, NULL);
         database->no_state_through = database->no_state_through_committed;
+        forget_journal(database);
     } else {
         database->pages_with_room = MAX(database->pages_with_room, pages);
     }

@@ -8,16 +8,20 @@
 #include "base/message.h"
 #include "base/table.h"
 #include "delivery/id_set.h"
+#include "delivery/pages.h"
 #include "store/file.h"
 
 typedef struct Database Database;
 
 typedef struct {
-    Table memos; // device name to allocated text
+    Table memos;       // device name to allocated text
+    MessageList pages; // of the journal
     int64_t last_id;
     uint64_t rows;
     Dropped dropped;
 } StoreContents;
+
+void store_contents_release(StoreContents *contents);
 
 StoreResult database_open(const char *path, OpenMode mode, Database **opened, Error *error);
 // Does nothing for NULL. Unless it is `tidy`, the files stay exactly as they are.
@@ -37,6 +41,7 @@ bool database_load_backwards(Database *database, int64_t id, size_t bytes, Messa
 void database_begin(Database *database, bool flush);
 void database_insert(Database *database, const Message *message);
 void database_save_memo(Database *database, const char *device, const char *memo);
+void database_save_pages(Database *database, const PagesWrite *pages);
 // Returns how many there were.
 uint64_t database_delete(Database *database, IdRange range);
 // Keeps to the size limit: the oldest states go first. Returns the highest id that went, or 0.

@@ -23,6 +23,7 @@ static void take_contents(Disk *disk, StoreContents *contents)
         disk->contents.memos = contents->memos;
         disk->contents.dropped = contents->dropped;
         contents->memos = (Table){0};
+        list_append(&disk->contents.pages, &contents->pages);
     }
     disk->remembered = true;
 }
@@ -79,7 +80,7 @@ static StoreResult repair(Disk *disk, Error *error)
     if (result == STORE_OK)
         refill(disk, kept.data, &rescued);
     take_contents(disk, &rescued);
-    table_free(&rescued.memos, free);
+    store_contents_release(&rescued);
     buffer_free(&kept);
     return result;
 }
@@ -100,7 +101,7 @@ static StoreResult take_stock(Disk *disk, Error *error)
         disk->known = true;
     }
     disk->recount &= result != STORE_OK;
-    table_free(&found.memos, free);
+    store_contents_release(&found);
     return result;
 }
 
@@ -192,7 +193,7 @@ StoreResult disk_open(Disk *disk, const char *directory, bool may_repair, DiskRe
 void disk_close(Disk *disk)
 {
     database_close(&disk->database, !disk->problem.code);
-    table_free(&disk->contents.memos, free);
+    store_contents_release(&disk->contents);
     free(disk->path);
     disk->path = NULL;
 }

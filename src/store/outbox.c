@@ -43,6 +43,7 @@ static bool note_disk(Outbox *outbox)
     if (disk->remembered && !outbox->remembered) {
         outbox->memos = disk->contents.memos;
         disk->contents.memos = (Table){0};
+        pages_restore(&outbox->ledger.pages, &disk->contents.pages);
         outbox->ledger.dropped.states += disk->contents.dropped.states;
         outbox->ledger.dropped.events += disk->contents.dropped.events;
     }
@@ -87,14 +88,43 @@ Outbox *outbox_open(const char *directory, const Config *config, bool for_tool, 
     return outbox;
 }
 
-void outbox_peek(const char *directory, Table *memos)
+static StoreContents peek(const char *directory)
 {
     Buffer path = {0};
     StoreContents contents = {0};
     buffer_printf(&path, "%s/" STORE_FILE, directory);
     rescue_contents(path.data, &contents);
     buffer_free(&path);
+    return contents;
+}
+
+void outbox_peek(const char *directory, Table *memos)
+{
+    StoreContents contents = peek(directory);
     *memos = contents.memos;
+    list_free(&contents.pages);
+}
+
+void outbox_peek_pages(const char *directory, Buffer *out)
+{
+    StoreContents contents = peek(directory);
+    pages_copy(&(Pages){.stored = contents.pages}, true, out);
+    store_contents_release(&contents);
+}
+
+int64_t outbox_copy_pages(Outbox *outbox, bool all, Buffer *out)
+{
+    monitor_enter(&outbox->monitor);
+    int64_t last = pages_copy(&outbox->ledger.pages, all, out);
+    monitor_leave(&outbox->monitor);
+    return last;
+}
+
+void outbox_pages_filed(Outbox *outbox, int64_t through)
+{
+    monitor_enter(&outbox->monitor);
+    pages_filed(&outbox->ledger.pages, through);
+    monitor_leave(&outbox->monitor);
 }
 
 bool outbox_take_memos(Outbox *outbox, Table *memos)
@@ -261,12 +291,14 @@ OutboxStatus outbox_status(Outbox *outbox)
 {
     monitor_enter(&outbox->monitor);
     const Ledger *ledger = &outbox->ledger;
-    OutboxStatus status = {.waiting = ledger_waiting(ledger),
-                           .dropped = ledger->dropped,
-                           .settled_through = ledger->settled_through,
-                           .batches_done = ledger->batches_done,
-                           .generation = outbox->generation,
-                           .backlog_missed = ledger->backlog_missed};
+    OutboxStatus status = {
+        .waiting = ledger_waiting(ledger),
+        .dropped = ledger->dropped,
+        .settled_through = ledger->settled_through,
+        .batches_done = ledger->batches_done,
+        .generation = outbox->generation,
+        .backlog_missed = ledger->backlog_missed,
+        .many_pages = pages_are_many(pages_fileable_bytes(&ledger->pages), ledger->max_size)};
     snprintf(status.problem, sizeof status.problem, "%s",
              ledger_disk_hangs(ledger, clock_now()) ? "the disk does not answer"
              : *outbox->problem                     ? outbox->problem

@@ -13,6 +13,7 @@ typedef struct {
     uint64_t batches_done;
     unsigned generation; // when it changes, every memo must be submitted again
     bool backlog_missed; // only outbox_start_over would bring all of it
+    bool many_pages;     // wait to be filed
     char problem[200];
 } OutboxStatus;
 
@@ -34,8 +35,12 @@ void outbox_free(Outbox *outbox);
 
 // For any thread.
 OutboxStatus outbox_status(Outbox *outbox);
-// Reads the memos of a store that nobody is writing, and changes nothing.
+// As pages_copy and pages_filed.
+int64_t outbox_copy_pages(Outbox *outbox, bool all, Buffer *out);
+void outbox_pages_filed(Outbox *outbox, int64_t through);
+// These two read a store that nobody is writing, and change nothing.
 void outbox_peek(const char *directory, Table *memos);
+void outbox_peek_pages(const char *directory, Buffer *out);
 
 // For the publisher, as the ledger's. The eventfd is written when there is more to take.
 void outbox_take(Outbox *outbox, int64_t in_hand_from, MessageList *list, int eventfd);

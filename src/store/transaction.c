@@ -58,6 +58,7 @@ StoreResult transaction_whole(Transaction *transaction, Database *database, Erro
     database_begin(database, write->messages.first || write->memos.count);
     for (size_t i = 0; i < write->delivered.count; i++)
         deleted += database_delete(database, write->delivered.ranges[i]);
+    database_save_pages(database, &write->pages);
     StoreResult result = store(transaction, database, SIZE_MAX, MESSAGE_STATE, deleted, error);
     if (result == STORE_OK)
         id_set_free(&write->delivered);
@@ -122,5 +123,11 @@ StoreResult transaction_in_pieces(Transaction *transaction, Database *database, 
         result = store_in_pieces(transaction, database, MESSAGE_EVENT, error);
     if (transaction->write->last && result == STORE_FAILING)
         result = store_in_pieces(transaction, database, MESSAGE_MEMO, error);
+    // The journal gets what room is left. If there is none, its pages are still in memory.
+    if (result == STORE_OK && transaction->write->pages.fresh.first) {
+        database_begin(database, true);
+        database_save_pages(database, &transaction->write->pages);
+        database_commit(database, false, &(Error){0});
+    }
     return result;
 }

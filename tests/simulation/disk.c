@@ -35,7 +35,7 @@ uint64_t disk_submit(void *context, MessageList *batch, bool urgent)
 {
     (void)context, (void)urgent;
     for (const Message *message = batch->first; message; message = message->next)
-        if (message->kind != MESSAGE_MEMO)
+        if (message->kind < MESSAGE_MEMO)
             list_push(&disk.unaudited, message_copy(message));
     return ledger_submit(&sim.ledger, batch, sim.now);
 }
