@@ -48,14 +48,25 @@ include src/core/files.am
 include src/delivery/files.am
 include src/link/files.am
 include src/store/files.am
+include src/history/files.am
 include src/mqtt/files.am
 include src/web/files.am
 include src/daemon/files.am
 include src/cli/files.am
 include src/sim/files.am
 
-page_files = src/web/page.html src/web/page.css src/web/page.js src/web/words.js
-BUILT_SOURCES = model_list.h library.inc $(page_files:src/web/%=%.inc)
+page_files = \
+	src/web/common.js \
+	src/web/counters.js \
+	src/web/history.css \
+	src/web/history.html \
+	src/web/history.js \
+	src/web/page.css \
+	src/web/page.html \
+	src/web/page.js \
+	src/web/selection.js \
+	src/web/words.js
+BUILT_SOURCES = model_list.h library.inc page_files.inc
 
 model_list.h: Makefile
 	$(AM_V_GEN)printf 'MODEL(%s)\n' $(basename $(notdir $(model_files))) > $@
@@ -64,8 +75,10 @@ library.inc: $(library_files) Makefile
 	$(AM_V_GEN)for file in $(library_files); do printf '{"%s",\n' "$$(basename $$file .yaml)"; \
 		sed 's/["\\?]/\\&/g; s/.*/"&\\n"/' $(srcdir)/$$file; echo '},'; done > $@
 
-%.inc: src/web/%
-	$(AM_V_GEN)od -An -v -tu1 $< | sed 's/[0-9][0-9]*/&,/g' > $@
+page_files.inc: $(page_files) Makefile
+	$(AM_V_GEN)for file in $(page_files); do \
+		echo "static const unsigned char $$(basename $$file | tr . _)[] = {"; \
+		od -An -v -tu1 $(srcdir)/$$file | sed 's/[0-9][0-9]*/&,/g'; echo '};'; done > $@
 
 systemd/fieldpost.service: systemd/fieldpost.service.in Makefile
 	$(AM_V_GEN)$(MKDIR_P) systemd && sed 's|@bindir[@]|$(bindir)|g' $< > $@

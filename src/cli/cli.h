@@ -29,6 +29,12 @@ typedef enum {
     OPTION_ORDER,
     OPTION_FACTOR,
     OPTION_COLUMN,
+    OPTION_SHIFT,
+    OPTION_FROM,
+    OPTION_TO,
+    OPTION_BY,
+    OPTION_ONLY,
+    OPTION_CSV,
     OPTION_COUNT
 } Option;
 
@@ -47,6 +53,8 @@ int run_check(const Arguments *arguments);
 int run_get(const Arguments *arguments);
 int run_set(const Arguments *arguments);
 int run_status(const Arguments *arguments);
+int run_report(const Arguments *arguments);
+int run_events(const Arguments *arguments);
 int run_scan(const Arguments *arguments);
 int run_address(const Arguments *arguments);
 int run_import(const Arguments *arguments);
@@ -77,6 +85,10 @@ typedef struct {
 
 void columns_add(Columns *table, const char *format, ...) PRINTF_LIKE(2);
 void columns_end_row(Columns *table);
+// As H:MM:SS.
+void columns_add_duration(Columns *table, const char *before, double seconds);
+// A whole row, after an empty line. The titles end with NULL.
+void columns_add_header(Columns *table, const char *const *titles);
 // Prints it and frees it.
 void columns_print(Columns *table);
 void columns_free(Columns *table);

@@ -32,6 +32,20 @@ void columns_end_row(Columns *table)
     add(table, NULL);
 }
 
+void columns_add_duration(Columns *table, const char *before, double seconds)
+{
+    long whole = (long)seconds;
+    columns_add(table, "%s%ld:%02ld:%02ld", before, whole / 3600, whole / 60 % 60, whole % 60);
+}
+
+void columns_add_header(Columns *table, const char *const *titles)
+{
+    putchar('\n');
+    for (; *titles; titles++)
+        columns_add(table, "%s", *titles);
+    columns_end_row(table);
+}
+
 // Chinese, Japanese and Korean characters take two columns.
 static size_t width_of(const char *text)
 {

@@ -12,6 +12,8 @@
     (TAKES(BAUD) | TAKES(PARITY) | TAKES(DATA_BITS) | TAKES(STOP_BITS) | TAKES(TIMEOUT) | \
      TAKES(ECHO) | TAKES(TRACE))
 #define ACCESS_OPTIONS (TAKES(CONFIG) | TAKES(JSON) | TAKES(TIMEOUT) | TAKES(TRACE))
+#define HISTORY_OPTIONS \
+    (TAKES(CONFIG) | TAKES(SHIFT) | TAKES(FROM) | TAKES(TO) | TAKES(JSON) | TAKES(CSV))
 
 static const struct {
     const char *name, *value, *help;
@@ -47,6 +49,13 @@ static const struct {
     [OPTION_FACTOR] = {"factor", "SENSE", "multiplies, divides or decimals"},
     [OPTION_COLUMN] = {"column", "ROLE=HEADER",
                        "the column to take for a role, such as address; may be repeated"},
+    [OPTION_SHIFT] = {"shift", "WHICH", "current (default), last, or a time within it"},
+    [OPTION_FROM] = {"from", "TIME",
+                     "such as 2026-03-02, \"2026-03-02 08:00\", RFC 3339, or 8h ago as 8h"},
+    [OPTION_TO] = {"to", "TIME", "the same; default now"},
+    [OPTION_BY] = {"by", "PERIOD", "minute, hour, shift or day"},
+    [OPTION_ONLY] = {"only", "counters", "leave out the other points"},
+    [OPTION_CSV] = {"csv", NULL, "print CSV for a spreadsheet"},
 };
 
 typedef struct {
@@ -69,6 +78,10 @@ static const Subcommand subcommands[] = {
      ACCESS_OPTIONS, 1, SIZE_MAX},
     {"set", "[-c FILE] DEVICE POINT=VALUE...", "write points now, or name one action", run_set,
      ACCESS_OPTIONS | TAKES(PERMANENT), 2, SIZE_MAX},
+    {"report", "[-c FILE] [SELECTION]", "show alarms, states and parts, by shift, hour or day",
+     run_report, HISTORY_OPTIONS | TAKES(BY) | TAKES(ONLY), 0, 1},
+    {"events", "[-c FILE] [SELECTION]", "list the recorded events", run_events, HISTORY_OPTIONS, 0,
+     1},
     {"scan", "PORT|HOST:PORT", "find devices, and print a configuration for them", run_scan,
      LINE_OPTIONS | TAKES(ADDRESSES) | TAKES(PROTOCOLS) | TAKES(WAIT), 1, 1},
     {"address", "PORT|HOST:PORT [NEW]", "read or set the address of one SUNPN device", run_address,

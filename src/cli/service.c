@@ -164,3 +164,14 @@ bool service_share_store(Config *config, Error *error)
     config_release(service);
     return good;
 }
+
+void service_find_history(Config *config)
+{
+    if (config->state_dir_given || getenv("STATE_DIRECTORY"))
+        return;
+    Config *service = service_load();
+    if (service && same_topics(&service->mqtt, &config->mqtt) &&
+        service_store_prevails(service, config))
+        config->state_dir = arena_strdup(&config->arena, service->state_dir);
+    config_release(service);
+}

@@ -13,3 +13,5 @@ const DeviceConfig *service_twin(const Config *service, const Config *config,
 bool service_share_store(Config *config, Error *error);
 // For `run`: lets later tools find a service that was given another file than the default.
 void service_note_config(const Config *config);
+// For a report: moves `config` to the service's store if that is where its history is.
+void service_find_history(Config *config);

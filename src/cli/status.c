@@ -10,20 +10,6 @@ static const cJSON *first_of(const cJSON *object, const char *key)
     return cJSON_GetArrayItem(json_member(object, key), 0);
 }
 
-static void add_age(Columns *table, const char *before, double seconds)
-{
-    long whole = (long)seconds;
-    columns_add(table, "%s%ld:%02ld:%02ld", before, whole / 3600, whole / 60 % 60, whole % 60);
-}
-
-static void add_header(Columns *table, const char *const *titles)
-{
-    putchar('\n');
-    for (; *titles; titles++)
-        columns_add(table, "%s", *titles);
-    columns_end_row(table);
-}
-
 static void add_with_problem(Columns *table, const char *text, const cJSON *part)
 {
     const char *problem = json_member_text(part, "error");
@@ -40,7 +26,7 @@ static void print_summary(const cJSON *overview)
     columns_add(&table, "node");
     snprintf(text, sizeof text, "%s, fieldpost %s, up ", json_member_text(overview, "node"),
              json_member_text(overview, "version"));
-    add_age(&table, text, json_member_real(overview, "uptime"));
+    columns_add_duration(&table, text, json_member_real(overview, "uptime"));
     columns_end_row(&table);
     columns_add(&table, "broker");
     snprintf(text, sizeof text, "%s %s", json_member_text(broker, "url"),
@@ -55,6 +41,10 @@ static void print_summary(const cJSON *overview)
         columns_add(&table, "%s: %s", json_member_text(aside, "topic"),
                     json_member_text(aside, "reason"));
         columns_end_row(&table);
+    }
+    if (json_member(json_member(overview, "history"), "error")) {
+        columns_add(&table, "history");
+        add_with_problem(&table, "NOT WRITTEN", json_member(overview, "history"));
     }
     if (*json_member_text(overview, "http_error")) {
         columns_add(&table, "page");
@@ -82,11 +72,11 @@ static void print_alarms(const cJSON *overview)
     char scratch[NUMBER_TEXT_SIZE];
     for (const cJSON *alarm = first_of(overview, "alarms"); alarm; alarm = alarm->next) {
         if (!table.count)
-            add_header(&table, (const char *[]){"IN ALARM", "POINT", "VALUE", "FOR", NULL});
+            columns_add_header(&table, (const char *[]){"IN ALARM", "POINT", "VALUE", "FOR", NULL});
         columns_add(&table, "%s", json_member_text(alarm, "device"));
         columns_add(&table, "%s", json_member_text(alarm, "point"));
         columns_add(&table, "%s", value_text_of(alarm, scratch));
-        add_age(&table, "", json_member_real(alarm, "age"));
+        columns_add_duration(&table, "", json_member_real(alarm, "age"));
         columns_end_row(&table);
     }
     columns_print(&table);
@@ -95,8 +85,8 @@ static void print_alarms(const cJSON *overview)
 static void print_buses(const cJSON *overview)
 {
     Columns table = {0};
-    add_header(&table, (const char *[]){"BUS", "LINK", "LOAD", "ROUND", "TIMEOUTS", "DAMAGED",
-                                        "LAST ERROR", NULL});
+    columns_add_header(&table, (const char *[]){"BUS", "LINK", "LOAD", "ROUND", "TIMEOUTS",
+                                                "DAMAGED", "LAST ERROR", NULL});
     for (const cJSON *bus = first_of(overview, "buses"); bus; bus = bus->next) {
         columns_add(&table, "%s", json_member_text(bus, "name"));
         columns_add(&table, "%s", cJSON_IsTrue(json_member(bus, "up")) ? "up" : "DOWN");
@@ -114,7 +104,7 @@ static void print_buses(const cJSON *overview)
 static void print_devices(const cJSON *overview)
 {
     Columns table = {0};
-    add_header(&table, (const char *[]){"DEVICE", "BUS", "STATUS", "VALUES", NULL});
+    columns_add_header(&table, (const char *[]){"DEVICE", "BUS", "STATUS", "VALUES", NULL});
     for (const cJSON *device = first_of(overview, "devices"); device; device = device->next) {
         bool online = cJSON_IsTrue(json_member(device, "online"));
         Buffer values = {0};

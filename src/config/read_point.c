@@ -218,7 +218,7 @@ void read_point_options(Reader *reader, const PointEntry *entry, Point *point)
     if (!read_bool(reader, holder(entry, "enabled"), "enabled", true))
         point->flags |= POINT_DISABLED;
     if (read_bool(reader, holder(entry, "invert"), "invert", false)) {
-        point->flags ^= POINT_INVERTED;
+        point->flags ^= POINT_INVERTED | POINT_TURNED;
         if (!(point->flags & POINT_BOOLEAN) && !has_off_and_on(point->labels))
             reader_fail(
                 reader, point_option(entry, "invert"),

@@ -149,3 +149,19 @@ void payload_shift(const State *state, Micros now, const char *name, Micros from
         payload_add_tags(state->config, out);
     json_end(out);
 }
+
+static const char *kind_of(const Point *point)
+{
+    if (point->flags & (POINT_COUNTER | POINT_TOTAL))
+        return point->flags & POINT_TOTAL ? "total" : "counter";
+    return alarm_built_in(point) ? "strap" : point_type_name(point);
+}
+
+void payload_add_kind(const Point *point, Buffer *out)
+{
+    bool is_input = point->flags & POINT_BOOLEAN && !point_is_writable(point) &&
+                    (!(point->flags & POINT_USER) || point->read.block.flags & BLOCK_BITS);
+    json_text(out, "kind", kind_of(point));
+    if (is_input)
+        json_bool(out, "closed_when", !(point->flags & POINT_TURNED));
+}

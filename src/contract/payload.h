@@ -14,3 +14,5 @@ void payload_event(const State *state, const Event *event, Buffer *out);
 void payload_shift(const State *state, Micros now, const char *name, Micros from,
                    const char *members, Buffer *out);
 void payload_add_tags(const DeviceConfig *device, Buffer *out);
+// How the page shows it: its `kind`, and for an input the value that means `closed_when`.
+void payload_add_kind(const Point *point, Buffer *out);

@@ -102,9 +102,11 @@ void recorder_give_up_sheet(Recorder *recorder, int64_t sheet)
 Micros recorder_take_pages(Recorder *recorder, MessageList *batch, Moment now)
 {
     recorder_advance(recorder, now);
-    if (recorder->on &&
-        (recorder->entries.length || now.monotonic >= recorder->paged_at + PAGE_PERIOD))
+    bool due = now.monotonic >= recorder->paged_at + PAGE_PERIOD;
+    if (recorder->on && (recorder->entries.length || (due && recorder->followed)))
         finish_page(recorder);
+    else if (due)
+        recorder->paged_at = now.monotonic;
     list_append(batch, &recorder->pages);
     return recorder->on ? recorder->paged_at + PAGE_PERIOD : NEVER;
 }

@@ -12,11 +12,12 @@
 typedef struct {
     bool on;
     uint64_t largest_sheet;
-    PageHead head; // of the page in hand
+    size_t followed; // devices; with none, it need not show that it is looking
+    PageHead head;   // of the page in hand
     Buffer entries;
     MessageList pages; // finished, and not yet taken
     Moment seen;
-    Micros began_at, paged_at, resumed_at; // monotonic; the last is of the latest break
+    Micros began_at, paged_at, resumed_at; // monotonic; the last is of the latest pause
     uint64_t sheet_bytes, opening_bytes;
     bool needs_opening;
 } Recorder;

@@ -14,10 +14,12 @@ void tracks_init(Tracks *tracks, const State *state, Publisher *publisher)
     for (size_t i = 0; i < count && !tracks->points; i++)
         if (state_records(&state->points[i]) || state->points[i].flags & POINT_LEARNT)
             tracks->points = xcalloc(count, sizeof(Track));
+    publisher->recorder.followed += tracks->points != NULL;
 }
 
 void tracks_release(Tracks *tracks)
 {
+    tracks->publisher->recorder.followed -= tracks->points != NULL;
     free(tracks->points);
 }
 

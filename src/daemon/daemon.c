@@ -38,7 +38,8 @@ void daemon_open_web(Daemon *daemon, const Config *config)
     if (daemon->web)
         return;
     if (config->http_label)
-        daemon->web = web_start(&daemon->loop, &config->http, render, daemon, &error);
+        daemon->web = web_start(&daemon->loop, &config->http,
+                                (WebSource){daemon, render, records_ask}, &error);
     if (daemon->web)
         log_line(LEVEL_INFO, "the status page is at http://%s%s%s:%u/",
                  strchr(config->http.host, ':') ? "[" : "", config->http.host,
@@ -64,6 +65,12 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
         table_get(&daemon->plant.device_by_name, json_member_text(request, "device"));
     if (json_member(request, "reload")) {
         reload_and_reply(daemon, reply_to);
+    } else if (json_member(request, "pages")) {
+        Buffer pages = {0};
+        buffer_add(&pages, "\n"); // a reply is never empty
+        records_copy_pages(daemon, &pages);
+        reply_to.send(reply_to.context, pages.data, &none);
+        buffer_free(&pages);
     } else if (!*payload) {
         Buffer overview = {0};
         overview_write(daemon, &overview);
@@ -99,6 +106,7 @@ static void on_tick(void *context)
     Daemon *daemon = context;
     OutboxStatus outbox = outbox_status(daemon->outbox);
     uplink_announce_drops(daemon, &outbox);
+    records_attend(daemon, &outbox);
     open_control(daemon);
     daemon_open_web(daemon, daemon->config);
     tell_systemd(daemon, &outbox);
@@ -125,6 +133,7 @@ static void start(Daemon *daemon, bool trace)
     wiring_start(&daemon->wiring, config->mqtt.prefix, (Table){0});
     plant_apply(&daemon->plant, config, clock_moment());
     daemon->session = session_start(config, daemon->outbox, doorbell_ring, daemon->session_bell);
+    records_start(daemon);
     open_control(daemon);
     daemon_open_web(daemon, config);
     daemon->tick_period =
@@ -151,10 +160,11 @@ static void stop(Daemon *daemon)
     bool session_ended = session_stop(daemon->session);
     log_line(LEVEL_INFO, "stopped, with %" PRIu64 " messages stored for the next start",
              outbox_stop(daemon->outbox));
-    if (!session_ended)
+    if (!historian_stop(daemon->historian) || !session_ended)
         _exit(EXIT_SUCCESS);
     timer_close(daemon->tick);
     doorbell_close(daemon->session_bell);
+    doorbell_close(daemon->historian_bell);
     wiring_release(&daemon->wiring);
 }
 

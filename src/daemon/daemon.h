@@ -3,6 +3,7 @@
 
 #include "daemon/control.h"
 #include "daemon/wiring.h"
+#include "history/historian.h"
 #include "mqtt/session.h"
 #include "web/server.h"
 
@@ -13,6 +14,12 @@ typedef struct Daemon {
     Plant plant;
     Wiring wiring;
     Session *session;
+    Historian *historian;
+    Doorbell *historian_bell;
+    struct Summing *summing; // while a shift is being summed up
+    ShiftSpan owed;          // the last that was looked up; see shifts.c
+    Micros sum_at;
+    LogFault summing_fault;
     char *state_dir; // as it was at the start
     Control *control;
     LogFault control_fault;
@@ -53,6 +60,17 @@ void reload_tell_waiters(Daemon *daemon, const char *key, const char *text);
 void uplink_attend(void *context); // a Callback, for a Daemon
 void uplink_take_commands(Daemon *daemon, size_t most);
 void uplink_announce_drops(Daemon *daemon, const OutboxStatus *status);
+
+// records.c: between the loop and the history.
+void records_start(Daemon *daemon);
+void records_attend(Daemon *daemon, const OutboxStatus *outbox);
+// The journal's pages that the history may not have yet.
+void records_copy_pages(Daemon *daemon, Buffer *out);
+// Has the inquiry answered, perhaps at once. It is a WebSource's `ask`, for a Daemon.
+void records_ask(void *context, Inquiry *inquiry);
+
+// shifts.c
+void shifts_attend(Daemon *daemon);
 
 // overview.c and metrics.c
 void overview_write(Daemon *daemon, Buffer *out);

@@ -51,6 +51,8 @@ static void add_service(Daemon *daemon, Buffer *out)
                (double)outbox.waiting);
     add_single(out, "outbox_writable", "gauge", "Whether the store can be written.",
                !*outbox.problem);
+    add_single(out, "history_writable", "gauge", "0 while the history is on and cannot be written.",
+               !*historian_status(daemon->historian).problem);
     begin_family(out, "outbox_dropped_total", "counter", "Messages lost, since the store began.");
     add_sample(out, "outbox_dropped_total", "kind", "state", (double)outbox.dropped.states);
     add_sample(out, "outbox_dropped_total", "kind", "event", (double)outbox.dropped.events);

@@ -9,6 +9,7 @@ static void add_service(Daemon *daemon, Buffer *out)
 {
     SessionStatus session = session_status(daemon->session);
     OutboxStatus outbox = outbox_status(daemon->outbox);
+    HistorianStatus history = historian_status(daemon->historian);
     bool well = session.connected && !*session.problem && !session.set_aside && !*outbox.problem;
     json_text(out, "status", well ? "ok" : "degraded");
     json_begin(out, "broker");
@@ -31,6 +32,11 @@ static void add_service(Daemon *daemon, Buffer *out)
     json_end_array(out);
     if (*outbox.problem)
         json_text(out, "error", outbox.problem);
+    json_end(out);
+    json_begin(out, "history");
+    json_bool(out, "on", daemon->config->history.on);
+    if (*history.problem)
+        json_text(out, "error", history.problem);
     json_end(out);
     if (daemon->web_fault.code)
         json_text(out, "http_error", daemon->web_fault.message);
@@ -75,18 +81,11 @@ static void add_bus(const LiveBus *bus, Micros now, Buffer *out)
     json_end(out);
 }
 
-static const char *kind_of(const Point *point)
-{
-    if (point->flags & (POINT_COUNTER | POINT_TOTAL))
-        return point->flags & POINT_TOTAL ? "total" : "counter";
-    return alarm_built_in(point) ? "strap" : point_type_name(point);
-}
-
 static void add_point(const Point *point, const PointState *known, Buffer *out)
 {
     json_begin(out, NULL);
     json_text(out, "name", point->name);
-    json_text(out, "kind", kind_of(point));
+    payload_add_kind(point, out);
     json_value(out, "value", &known->value);
     if (point->unit)
         json_text(out, "unit", point->unit);

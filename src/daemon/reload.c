@@ -33,6 +33,8 @@ static void apply_changes(Daemon *daemon, Config *config)
     size_t started = plant_apply(&daemon->plant, config, clock_moment());
     if (daemon->announced < SIZE_MAX) // the devices have moved
         daemon->announced = 0;
+    historian_configure(daemon->historian, config);
+    daemon->owed = (ShiftSpan){0};
     session_reconfigure(daemon->session, config);
     log_line(LEVEL_INFO, "reloaded %s: %zu devices; %zu of %zu buses are new or changed",
              config->path, config->devices.count, started, config->bus_count);

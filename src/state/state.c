@@ -193,6 +193,13 @@ bool state_unsettled(const State *state)
     return false;
 }
 
+bool state_is_known_through(const State *state, Micros wall)
+{
+    // Silence is dated back to when the next reading was due.
+    return state->presence != PRESENCE_ONLINE || !state->frame_at.wall ||
+           state->frame_at.wall + state->config->poll >= wall;
+}
+
 bool state_records(const Point *point)
 {
     return point_is_in_state(point) &&

@@ -77,6 +77,8 @@ void state_lost(State *state, const char *reason, bool announce, Moment now);
 void state_read(State *state, size_t index, const Reading *reading);
 // The point that shows a counter's total; the counter itself if that is switched off.
 const Point *state_total_point(const State *state, const Point *counter);
+// Whether nothing that is yet to come could change the history before this wall time.
+bool state_is_known_through(const State *state, Micros wall);
 // Whether the history follows the point.
 bool state_records(const Point *point);
 // False while the device is set to watch nothing.

@@ -10,7 +10,7 @@
 
 enum { SLICE_BYTES = 256 << 10 };
 
-static bool reads_whole(const char *path, const char *suffix)
+bool rescue_reads_whole(const char *path, const char *suffix)
 {
     char chunk[16384];
     Buffer name = {0};
@@ -26,21 +26,24 @@ static bool reads_whole(const char *path, const char *suffix)
 }
 
 // SQLite calls a page that the disk would not give "malformed", too.
+bool rescue_check_fails(Sql *sql, StoreResult opened)
+{
+    int system = 0;
+    bool fails = opened == STORE_SUSPECT ||
+                 (opened == STORE_OK &&
+                  (sql_query(sql, "SELECT quick_check != 'ok' FROM pragma_quick_check(1)") ||
+                   file_check(sql, &(Error){0}) == STORE_SUSPECT));
+    if (sql->db)
+        sqlite3_file_control(sql->db, "main", SQLITE_FCNTL_LAST_ERRNO, &system);
+    return fails && !system;
+}
+
 static bool fails_check(const char *path)
 {
     Sql sql;
-    Error error;
-    int system = 0;
-    StoreResult result = file_open(&sql, path, OPEN_TO_READ, &error);
-    if (result == STORE_OK &&
-        sql_query(&sql, "SELECT quick_check != 'ok' FROM pragma_quick_check(1)"))
-        result = STORE_SUSPECT;
-    else if (result == STORE_OK)
-        result = file_check(&sql, &error);
-    if (sql.db)
-        sqlite3_file_control(sql.db, "main", SQLITE_FCNTL_LAST_ERRNO, &system);
+    bool fails = rescue_check_fails(&sql, file_open(&sql, path, OPEN_TO_READ, &(Error){0}));
     file_close(&sql, false);
-    return result == STORE_SUSPECT && !system;
+    return fails;
 }
 
 static bool fails_reading(const char *path)
@@ -64,7 +67,7 @@ bool rescue_proves_damage(const char *path)
 {
     for (int round = 0; round < 2;
          round++) // a fault that passes will not come twice at the same place
-        if (!reads_whole(path, "") || !reads_whole(path, "-wal") ||
+        if (!rescue_reads_whole(path, "") || !rescue_reads_whole(path, "-wal") ||
             !(fails_check(path) || fails_reading(path)))
             return false;
     return true;

@@ -14,3 +14,7 @@ bool rescue_set_aside(const char *path, Buffer *kept, Error *error);
 void rescue_contents(const char *path, StoreContents *contents);
 // Copies the messages that can be read, from both ends. Returns how many ids lie between them.
 uint64_t rescue_messages(const char *path, Database *to);
+
+// Two parts of a proof of damage, for any SQLite file. `opened` is how opening it went.
+bool rescue_reads_whole(const char *path, const char *suffix);
+bool rescue_check_fails(Sql *sql, StoreResult opened);

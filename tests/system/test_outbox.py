@@ -257,11 +257,11 @@ def test_a_store_of_format_1_opens_whole(rig, link):
     ]
 
 
-@pytest.mark.parametrize("storage, churn", [("disk", 0), ("memory", 1)])
-def test_an_idle_plant_or_a_memory_outbox_writes_nothing(rig, link, storage, churn):
+@pytest.mark.parametrize("top, churn", [("history: off", 0), ("outbox: {storage: memory}", 1)])
+def test_an_idle_plant_or_a_memory_outbox_writes_nothing(rig, link, top, churn):
     rig.sim(f"set busy churn {churn}")
     mqtt = rig.run(
-        (link, PRESS, BUSY.replace("poll: 0", "poll: 20ms")), top=f"outbox: {{storage: {storage}}}"
+        (link, PRESS, BUSY.replace("poll: 0", "poll: 20ms")), top=top
     )
     mqtt.values("press")
     rig.sim.await_more("press", 150)
