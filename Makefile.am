@@ -100,7 +100,8 @@ librarydir = $(pkgdatadir)/maps
 dist_library_DATA = $(library_files)
 dist_maps_DATA = conf/maps/power-meter.yaml
 dist_schemas_DATA = schemas/config.json schemas/node-status.json schemas/status.json \
-	schemas/info.json schemas/state.json schemas/event.json schemas/cmd.json schemas/reply.json
+	schemas/info.json schemas/state.json schemas/event.json schemas/cmd.json schemas/reply.json \
+	schemas/shift.json schemas/report.json
 
 # The unit needs an account to run as.
 sysusersdir = $(prefix)/lib/sysusers.d
@@ -127,7 +128,7 @@ floor_sources = tests/fuzz/floor.c tests/fuzz/floor.h tests/fuzz/fuzz.h
 tests_fuzz_receiver_SOURCES = tests/fuzz/receiver.c $(floor_sources)
 tests_fuzz_command_SOURCES = tests/fuzz/command.c $(floor_sources)
 
-EXTRA_PROGRAMS = bench/paho_rate
+EXTRA_PROGRAMS = bench/paho_rate bench/fill_history
 bench_paho_rate_LDADD = libfieldpost.a -lpaho-mqtt3a
 
 .PHONY: bench
@@ -139,7 +140,7 @@ bench: all
 
 CLEANFILES = $(EXTRA_PROGRAMS) $(BUILT_SOURCES) $(systemdsystemunit_DATA)
 EXTRA_DIST = $(page_files) LICENSE systemd/fieldpost.service.in scripts debian setup.cfg \
-	bench/bench.py bench/stand.py \
+	bench/bench.py bench/history.py bench/measures.py bench/stand.py \
 	tests/data tests/system tests/vm tests/fuzz/seed.py
 
 dist-hook:

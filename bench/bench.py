@@ -5,7 +5,6 @@ usage: make bench [BENCH='[--mqmgateway PATH] [PART...]']
 
 import argparse
 import contextlib
-import datetime
 import functools
 import json
 import random
@@ -15,34 +14,12 @@ import subprocess
 import time
 from typing import Any, Callable, Optional
 
+from history import recording, reports
+from measures import cost, percentiles, report, stamp_of
 from processes import BUILD, Process, wait_for
 from stand import REGISTERS, Stand, describe_machine, stolen_seconds
 
 Bridge = Callable[[Stand], Process]
-
-
-def report(what: str, result: str) -> None:
-    print(f"  {what:<50}{result}", flush=True)
-
-
-def percentiles(delays: list[float]) -> str:
-    """Of sorted milliseconds."""
-    return (
-        f"p50 {statistics.median(delays):.2f} ms, p99 {delays[len(delays) * 99 // 100 - 1]:.2f} ms, "
-        f"max {delays[-1]:.2f} ms of {len(delays)}"
-    )
-
-
-def stamp_of(payload: str) -> float:
-    return datetime.datetime.strptime(json.loads(payload)["ts"], "%Y-%m-%dT%H:%M:%S.%f%z").timestamp()
-
-
-def cost(stand: Stand, bridge: Process, seconds: float) -> tuple[float, float, float]:
-    """Microseconds of CPU a request, requests a second, and megabytes of PSS."""
-    began, cpu, polls = time.monotonic(), bridge.cpu_seconds(), stand.polls()
-    time.sleep(began + seconds - time.monotonic())
-    elapsed, cpu, polls = time.monotonic() - began, bridge.cpu_seconds() - cpu, stand.polls() - polls
-    return cpu / polls * 1e6, polls / elapsed, bridge.proc("smaps_rollup")["Pss"] / 1024
 
 
 def steady(mqmgateway: Optional[str]) -> None:
@@ -260,7 +237,7 @@ def fresh(_: Optional[str]) -> None:
 
 
 def wear(_: Optional[str]) -> None:
-    """120 quiet benches and 4 counters, each with a part every 2 s; 5 s to settle, then 120 s"""
+    """120 quiet benches and 4 counters, each with a part every 2 s; 5 s to settle, then 310 s"""
     with Stand() as stand:
         buses = []
         for row in "abcd":
@@ -273,8 +250,9 @@ def wear(_: Optional[str]) -> None:
         bridge = stand.fieldpost(buses)
         time.sleep(5)
         written = bridge.proc("io")["write_bytes"]
-        time.sleep(120)
-        report("written to disk", f"{(bridge.proc('io')['write_bytes'] - written) * 720 / 1e9:.2f} GB a day")
+        time.sleep(310)  # the history is filed every 300 s
+        written = bridge.proc("io")["write_bytes"] - written
+        report("written to disk", f"{written * 86400 / 310e9:.2f} GB a day")
 
 
 def crash(_: Optional[str]) -> None:
@@ -331,7 +309,20 @@ def scale(_: Optional[str]) -> None:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (steady, fresh, line, dead, dying, latency, backlog, wear, crash, scale)
+        for part in (
+            steady,
+            fresh,
+            line,
+            dead,
+            dying,
+            latency,
+            backlog,
+            wear,
+            crash,
+            scale,
+            recording,
+            reports,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

@@ -65,8 +65,8 @@ class Stand:
         (self.directory / name).write_text(text)
         return self.own(Process([*command, str(self.directory / name)], self.directory / f"{name}.log"))
 
-    def fieldpost(self, buses: list[dict[str, Any]], light: bool = False) -> Process:
-        """`light` is QoS 0 with the outbox in memory."""
+    def fieldpost(self, buses: list[dict[str, Any]], light: bool = False, **top: Any) -> Process:
+        """`light` is QoS 0 with the outbox in memory. `top` adds to the file's top level."""
         mqtt = {"url": f"mqtt://127.0.0.1:{self.broker.port}", "prefix": "bench", "qos": 0 if light else 1}
         config = {
             "state_dir": "state",
@@ -74,10 +74,11 @@ class Stand:
             "outbox": {"storage": "memory" if light else "disk"},
             "maps": {"ten": {f"r{n}": {"holding": n} for n in range(REGISTERS)}},
             "buses": buses,
+            **top,
         }
         return self.start("fieldpost.yaml", json.dumps(config), FIELDPOST, "run", "-c")
 
-    def fieldpost_on_plant(self, poll: str = "100ms", light: bool = False) -> Process:
+    def fieldpost_on_plant(self, poll: str = "100ms", light: bool = False, **top: Any) -> Process:
         buses: dict[int, dict[str, Any]] = {}
         for unit in self.units:
             device = {
@@ -91,7 +92,7 @@ class Stand:
                 device
             )
         buses[0]["devices"][0]["points"] = {"target": {"holding": REGISTERS, "writable": True}}
-        return self.fieldpost(list(buses.values()), light)
+        return self.fieldpost(list(buses.values()), light, **top)
 
     def mqmgateway(self, program: str, poll: str = "100ms") -> Process:
         group = [{"register": "0x0", "register_type": "holding", "count": REGISTERS}]

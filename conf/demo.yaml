@@ -3,6 +3,7 @@ node: demo
 mqtt:
   url: mqtt://127.0.0.1:1883
 http: {listen: "127.0.0.1:9480"}
+shifts: {day: "08:00", night: "20:00"}
 
 buses:
   - name: row-a

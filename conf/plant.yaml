@@ -5,6 +5,9 @@ mqtt:
   username: line1   # the password is the systemd credential "mqtt-password"
   version: 5
 outbox: {max_size: 1GB}
+history: {keep: 365d, max_size: 1GB}
+timezone: Asia/Shanghai
+shifts: {day: "08:00", night: "20:00"}
 http: {listen: "0.0.0.0:9480"} # for a wall screen; anyone on the network can read it
 
 maps:

@@ -22,6 +22,10 @@ static void answer(Inquiry *inquiry, Config *config)
     }
     int cause = access(path, R_OK) == 0 ? 0 : errno;
     inquiry_answer(inquiry, path);
+    Buffer ignored = {0};
+    if (inquiry->suspect && control_ask(directory, "{\"mend\":true}", SECOND, &ignored) == 0)
+        error_append(&inquiry->error, "; the daemon will now try to mend it");
+    buffer_free(&ignored);
     if (cause == EACCES && inquiry->error.code == ERROR_FAILED)
         error_append(&inquiry->error, "; run this as root or as the daemon's user");
     else if (cause == ENOENT && !inquiry->error.code)

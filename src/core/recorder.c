@@ -47,7 +47,8 @@ void recorder_advance(Recorder *recorder, Moment now)
     if (elapsed > LONGEST_PAUSE ||
         llabs(now.wall - recorder->seen.wall - elapsed) > SMALLEST_STEP) {
         finish_page(recorder);
-        begin_sheet(recorder, now.wall, now);
+        // Through a mere step we have gone on looking.
+        begin_sheet(recorder, now.wall - (elapsed > LONGEST_PAUSE ? 0 : elapsed), now);
     }
     if (elapsed > LONGEST_PAUSE)
         recorder->resumed_at = now.monotonic;
@@ -63,7 +64,7 @@ void recorder_configure(Recorder *recorder, const HistoryConfig *config, Moment 
     if (config->on && !recorder->on)
         begin_sheet(recorder, now.wall, now);
     recorder->on = config->on;
-    recorder->largest_sheet = config->max_size / FEWEST_SHEETS;
+    recorder->room = config->max_size;
 }
 
 void recorder_release(Recorder *recorder)
@@ -82,9 +83,9 @@ void recorder_note(Recorder *recorder, const Entry *entry, Moment now)
 bool recorder_turn(Recorder *recorder, Moment now)
 {
     recorder_advance(recorder, now);
-    if (recorder->on &&
-        (now.monotonic - recorder->began_at >= LONGEST_SHEET ||
-         recorder->sheet_bytes > MAX(recorder->largest_sheet, 4 * recorder->opening_bytes))) {
+    if (recorder->on && (now.monotonic - recorder->began_at >= LONGEST_SHEET ||
+                         recorder->sheet_bytes >
+                             MAX(recorder->room / FEWEST_SHEETS, 4 * recorder->opening_bytes))) {
         finish_page(recorder);
         begin_sheet(recorder, recorder->head.through, now);
     }

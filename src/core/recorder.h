@@ -11,7 +11,7 @@
 // Start from {0}, which records nothing.
 typedef struct {
     bool on;
-    uint64_t largest_sheet;
+    uint64_t room;   // that the history has
     size_t followed; // devices; with none, it need not show that it is looking
     PageHead head;   // of the page in hand
     Buffer entries;

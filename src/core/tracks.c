@@ -124,7 +124,7 @@ void tracks_restate(Tracks *tracks)
     for (size_t i = 0; i < point_count(tracks); i++) {
         const Memory *memory = tracks->state->values[i].memory;
         if (tracks->points[i].state)
-            note_state(tracks, i, now.wall);
+            note_state(tracks, i, tracks->publisher->recorder.head.since);
         if (memory && memory->alarm.cause != ALARM_NONE)
             note(tracks,
                  (Entry){ENTRY_OPEN_ALARM, .point = memory->alarm.point_name, .at = now.wall,

@@ -71,6 +71,9 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
         records_copy_pages(daemon, &pages);
         reply_to.send(reply_to.context, pages.data, &none);
         buffer_free(&pages);
+    } else if (json_member(request, "mend")) {
+        historian_suspect(daemon->historian);
+        reply_to.send(reply_to.context, "{}", &none);
     } else if (!*payload) {
         Buffer overview = {0};
         overview_write(daemon, &overview);

@@ -15,10 +15,12 @@ void records_start(Daemon *daemon)
 
 void records_attend(Daemon *daemon, const OutboxStatus *outbox)
 {
+    Recorder *recorder = &daemon->plant.publisher.recorder;
+    HistorianStatus status = historian_status(daemon->historian);
     if (outbox->many_pages)
         historian_hurry(daemon->historian);
-    recorder_give_up_sheet(&daemon->plant.publisher.recorder,
-                           historian_status(daemon->historian).broken_sheet);
+    recorder->room = status.room ? status.room : recorder->room;
+    recorder_give_up_sheet(recorder, status.broken_sheet);
     shifts_attend(daemon);
 }
 

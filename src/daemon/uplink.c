@@ -20,7 +20,8 @@ typedef struct {
 // command.
 static bool may_reply_on(const char *topic, const char *prefix)
 {
-    static const char *const reserved[] = {"/status", "/info", "/state", "/event", "/cmd"};
+    static const char *const reserved[] = {"/status", "/info",  "/state",
+                                           "/event",  "/shift", "/cmd"};
     if (!topic || !*topic || *topic == '$' || strpbrk(topic, "+#") ||
         !utf8_valid(topic, strlen(topic)))
         return false;

@@ -89,7 +89,7 @@ static void take_entry(void *context, const Entry *entry)
         return;
     }
     Row *row = row_of(filing, entry->device);
-    Mark mark = mark_of(entry, &filing->names);
+    Mark mark = marks_of_entry(entry, &filing->names);
     if (row->marks.length >= FULL_ROW) {
         save_row(filing, row);
         buffer_clear(&row->marks);

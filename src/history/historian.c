@@ -31,7 +31,7 @@ struct Historian {
     Config *config;  // held
     Inquiry *waiting, *answered;
     Micros file_at, filing_since;
-    bool stopping, stopped;
+    bool suspected, stopping, stopped;
     HistorianStatus status;
 };
 
@@ -62,6 +62,7 @@ static StoreResult prune(Historian *historian, Sql *sql, Pruning *pruning, Error
 
 typedef struct {
     int64_t broken_sheet;
+    uint64_t room;
     bool more;
     Error error;
 } Outcome;
@@ -76,12 +77,16 @@ static StoreResult try_filing(Historian *historian, const Config *config, Outcom
         pruning_room(historian->path, config->history.max_size, config->outbox_max_size),
         config->history.keep, clock_moment().wall};
     int64_t through = result == STORE_OK ? outbox_copy_pages(historian->outbox, false, &pages) : 0;
+    bool open = result == STORE_OK;
     if (through)
         result = filing_add(&sql, pages.data, &outcome->broken_sheet, &outcome->error);
-    if (result == STORE_OK) {
+    if (result == STORE_OK)
         outbox_pages_filed(historian->outbox, through);
+    if (result == STORE_OK)
         result = prune(historian, &sql, &pruning, &outcome->error);
-    }
+    else if (open) // that may make room for the next try
+        prune(historian, &sql, &pruning, &(Error){0});
+    outcome->room = pruning.max_size;
     outcome->more = pruning.more;
     archive_close(&sql);
     buffer_free(&pages);
@@ -95,7 +100,11 @@ static void file(Historian *historian)
     Outcome outcome = {0};
     historian->filing_since = clock_now();
     historian->file_at = NEVER;
+    bool suspected = historian->suspected;
+    historian->suspected = false;
     monitor_leave(&historian->monitor);
+    if (suspected)
+        mend(historian);
     if (config->history.on && try_filing(historian, config, &outcome) == STORE_SUSPECT &&
         mend(historian))
         try_filing(historian, config, &outcome);
@@ -109,6 +118,7 @@ static void file(Historian *historian)
     Micros pause = outcome.error.code ? RETRY_PAUSE : outcome.more ? 0 : FILING_PERIOD;
     historian->file_at = MIN(historian->file_at, clock_now() + pause);
     historian->filing_since = NEVER;
+    historian->status.room = outcome.room;
     historian->status.broken_sheet = outcome.broken_sheet;
     snprintf(historian->status.problem, sizeof historian->status.problem, "%.190s",
              outcome.error.message);
@@ -190,6 +200,14 @@ void historian_hurry(Historian *historian)
     monitor_enter(&historian->monitor);
     if (!*historian->status.problem && historian->filing_since == NEVER)
         historian->file_at = 0;
+    monitor_leave_changed(&historian->monitor);
+}
+
+void historian_suspect(Historian *historian)
+{
+    monitor_enter(&historian->monitor);
+    historian->suspected = true;
+    historian->file_at = 0;
     monitor_leave_changed(&historian->monitor);
 }
 

@@ -9,6 +9,7 @@ typedef struct Historian Historian;
 
 typedef struct {
     int64_t broken_sheet; // or 0
+    uint64_t room;        // or 0
     char problem[200];
 } HistorianStatus;
 
@@ -18,6 +19,8 @@ Historian *historian_start(const char *directory, Outbox *outbox, Config *config
 void historian_configure(Historian *historian, Config *config);
 // So many pages wait that it should not leave them until their time.
 void historian_hurry(Historian *historian);
+// Someone else has found the file damaged.
+void historian_suspect(Historian *historian);
 // False if too many are waiting.
 bool historian_ask(Historian *historian, Inquiry *inquiry);
 // Calls `answered` for each inquiry that has its answer.

@@ -6,7 +6,7 @@
 // start with the sign in the lowest bit, and the number's digits, each at seven bits a byte.
 enum { KIND_BITS = 3, LONGEST_MARK = 31 };
 
-Mark mark_of(const Entry *entry, Names *names)
+Mark marks_of_entry(const Entry *entry, Names *names)
 {
     Mark mark = {entry->kind, names_id(names, entry->point), entry->at, entry->number};
     if (entry->kind == ENTRY_STATE)

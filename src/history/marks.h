@@ -17,7 +17,7 @@ typedef struct {
     Micros since; // of the sheet
 } MarkCursor;
 
-Mark mark_of(const Entry *entry, Names *names);
+Mark marks_of_entry(const Entry *entry, Names *names);
 // Parts are added to those of the same minute, if the row has any.
 void marks_add(Buffer *row, Micros since, const Mark *mark);
 // False at the end, or at bytes that are no mark.

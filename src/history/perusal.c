@@ -151,7 +151,7 @@ static void pass_on_mark(void *context, const Entry *entry)
                        : pass->marks.device(pass->marks.context, names_id(names, entry->device));
     if (!device)
         return;
-    Mark mark = mark_of(entry, names);
+    Mark mark = marks_of_entry(entry, names);
     pass->marks.mark(pass->marks.context, device, pass->sheet, &mark);
 }
 

@@ -126,16 +126,20 @@ static void take_parts(Series *series, const Perusal *perusal, const Mark *mark)
 
 static void take_alarm(Series *series, const Perusal *perusal, const Mark *mark)
 {
-    Cell *cell = mark->kind == ENTRY_ALARM ? cell_at(series, perusal, mark->at) : NULL;
-    if (cell)
+    Cell *cell = cell_at(series, perusal, mark->at);
+    if (cell && mark->kind == ENTRY_ALARM)
         cell->alarms++;
     if (mark->kind == ENTRY_ALARM)
         series->alarm_added_through = 0;
+    // The published duration may differ from that between the stamps by a rounding or a step of the
+    // clock. It is taken where it changes no earlier period.
+    if (!series->in_alarm || (mark->kind == ENTRY_CLEAR && cell &&
+                              cell == cell_at(series, perusal, series->alarm_since)))
+        series->alarm_since =
+            mark->at - (Micros)MIN(mark->number.digits, NEVER / MILLISECOND) * MILLISECOND;
     if (!series->in_alarm)
         series->alarm_seen_from = mark->at;
     series->alarms = series->in_alarm = true;
-    series->alarm_since =
-        mark->at - (Micros)MIN(mark->number.digits, NEVER / MILLISECOND) * MILLISECOND;
     if (mark->kind == ENTRY_CLEAR)
         end_alarm(series, perusal, mark->at);
 }

@@ -13,6 +13,7 @@ let shiftDevices = null; // as in a report, or null with no history
 const isShownCounter = (point, next) => point.kind === "total" || (point.kind === "counter" && next?.kind !== "total");
 const pointKey = (device, point) => `${device.name}/${point.name}`;
 const shownCounters = (device) => device.points.filter((point, i) => isShownCounter(point, device.points[i + 1]));
+const hasRecordedCounters = (overview) => overview.history.on && overview.devices.some((device) => shownCounters(device).length);
 
 // The history knows it by the counter's name.
 function figuresIn(devices, device, point) {
@@ -51,12 +52,15 @@ async function recallTrends(overview) {
   }
 }
 
-// It asks less often where an answer takes long.
-async function followShift(isOn, changed) {
+// It asks for the time of the overview, so that the count is never ahead of the total; and less
+// often where an answer takes long.
+async function followShift(latestOverview, changed) {
   const began = performance.now();
-  shiftDevices = !isOn() ? null : await getJson("api/report?only=counters", HISTORY_PATIENCE_MS).then(({ periods }) => periods[0].devices, () => null);
+  const address = addressOf("api/report", [], { only: "counters", to: latestOverview().ts });
+  shiftDevices = !hasRecordedCounters(latestOverview()) ? null
+    : await getJson(address, HISTORY_PATIENCE_MS).then(({ periods }) => periods[0].devices, () => null);
   changed();
-  setTimeout(followShift, Math.min(60000, Math.max(2000, 20 * (performance.now() - began))), isOn, changed);
+  setTimeout(followShift, Math.min(60000, Math.max(1000, 20 * (performance.now() - began))), latestOverview, changed);
 }
 
 function totalAt(samples, time) {
@@ -84,7 +88,7 @@ function counterRow(device, point) {
   const rate = samples.length > 1 ? perMinute(samples, Math.max(samples[0][0], now - RATE_WINDOW_S), now) : null;
   const rateText = rate === null ? "" : `${rate.toFixed(rate > 0 && rate < 10 ? 1 : 0)}${words.perMinute}`;
   const count = figuresIn(shiftDevices, device, point)?.count;
-  return element("div", `row counter${point.alarm ? " alarm" : ""}`, element("span", "", point.name),
+  return element("div", `row counter${point.alarm ? " alarm" : ""}`, element("span", "", pointName(point.name)),
     element("b", "", formatValue(point)), element("small", "", rateText), trend(samples),
     count === undefined ? null : element("div", "shift-count", `${words.thisShift} `, element("strong", "", String(count))));
 }

@@ -75,7 +75,7 @@ function lanesSection(id, title, lanes) {
   const rows = lanes.map((lane) => {
     const { alarms, alarm_seconds: inAlarm, longest_alarm: longest, seconds } = lane.figures;
     const numbers = [alarms ? String(alarms) : "–", formatTime(inAlarm), formatTime(longest), formatTime(seconds.unmonitored)];
-    const row = element("tr", inAlarm ? "bad" : "", element("td", "name", lane.device), element("td", "name", lane.point),
+    const row = element("tr", inAlarm ? "bad" : "", element("td", "name", lane.device), element("td", "name", pointName(lane.point)),
       element("td", "lane", timeline(lane, legend, labels)), ...numbers.map((text) => element("td", "number", text)));
     row.dataset.device = lane.device;
     return row;
@@ -106,12 +106,12 @@ function chart(lane, hours) {
     bar("bar", (hour?.count || 0) - (hour?.unmonitored_count || 0)), element("time", "", localHour(shown.hours[i].from).replace(":00", ""))));
   const { count, unmonitored_count: unseen, seconds } = lane.figures;
   const notes = [seconds.unmonitored ? `${words.states.unmonitored} ${formatTime(seconds.unmonitored)}` : "", unseen ? `${words.unseenParts} ${unseen}` : ""];
-  return element("article", "chart", element("h3", "", `${lane.device} · ${lane.point}`, element("b", "", String(count))),
+  return element("article", "chart", element("h3", "", `${lane.device} · ${pointName(lane.point)}`, element("b", "", String(count))),
     element("div", "bars", ...columns), element("div", "note", notes.filter(Boolean).join(" · ")));
 }
 
 function partsSection(counters, hours) {
-  const idle = counters.filter(({ figures }) => !figures.count).map((lane) => `${lane.device} · ${lane.point}`);
+  const idle = counters.filter(({ figures }) => !figures.count).map((lane) => `${lane.device} · ${pointName(lane.point)}`);
   return !counters.length ? null : titled("parts", words.parts,
     element("div", "charts", ...counters.filter(({ figures }) => figures.count).map((lane) => chart(lane, hours))),
     idle.length ? element("p", "note", `${words.noParts} ${idle.join(", ")}`) : null);
@@ -140,8 +140,8 @@ function alarmRows(events, lanes) {
   const listed = new Set(alarms.map(keyOf));
   const throughout = lanes.filter((lane) => lane.alarms.length && !listed.has(keyOf(lane)));
   return [
-    ...throughout.map((lane) => [`< ${local(Date.parse(shown.from))}`, lane.device, lane.point, "–", words.stillOpen]),
-    ...alarms.sort((a, b) => a.began - b.began).map((alarm) => [local(alarm.began), alarm.device, alarm.point,
+    ...throughout.map((lane) => [`< ${local(Date.parse(shown.from))}`, lane.device, pointName(lane.point), "–", words.stillOpen]),
+    ...alarms.sort((a, b) => a.began - b.began).map((alarm) => [local(alarm.began), alarm.device, pointName(alarm.point),
       formatValue({ ...laneOf.get(keyOf(alarm)), value: alarm.value }), "duration" in alarm ? formatTime(alarm.duration) : words.stillOpen]),
   ];
 }
@@ -181,7 +181,7 @@ function showHeading(bounds) {
 
 function show(report, hours, events) {
   const lanes = shown.lanes.map((lane) => ({ ...lane, figures: report.devices[lane.device]?.points[lane.point] })).filter(({ figures }) => figures);
-  const cards = events.filter(({ type }) => type === "card").map((card) => [local(Date.parse(card.ts)), card.device, card.point, String(card.text ?? card.value)]);
+  const cards = events.filter(({ type }) => type === "card").map((card) => [local(Date.parse(card.ts)), card.device, pointName(card.point), String(card.text ?? card.value)]);
   byId("figures").replaceChildren(...summary(lanes));
   byId("record").replaceChildren(...[
     partsSection(lanes.filter(({ kind }) => kind === "counter"), hours),

@@ -10,7 +10,7 @@ let lastUpdate = null;
 function strapRow(device, point) {
   const state = point.alarm ? "alarm" : device.unmonitored ? "unmonitored"
     : point.value === "ok" || point.value === "away" ? point.value : "unknown";
-  return element("div", `strap ${state}`, element("span", "", point.name), element("b", "", words.states[state]));
+  return element("div", `strap ${state}`, element("span", "", pointName(point.name)), element("b", "", words.states[state]));
 }
 
 function flag(point) {
@@ -19,7 +19,7 @@ function flag(point) {
 }
 
 function valueRow(point) {
-  const row = element("div", `row${point.alarm ? " alarm" : ""}`, element("span", "", point.name),
+  const row = element("div", `row${point.alarm ? " alarm" : ""}`, element("span", "", pointName(point.name)),
     element("b", "", `${point.alarm ? `${words.states.alarm}: ` : ""}${formatValue(point)}`));
   if (point.error) row.title = explain(point.error);
   return row;
@@ -83,7 +83,7 @@ function openAlarms(overview) {
   return [...overview.alarms].sort((a, b) => b.age - a.age).map((alarm) => {
     const point = points.get(`${alarm.device}/${alarm.point}`) || {};
     const value = formatValue({ ...point, value: alarm.value });
-    return element("div", "open-alarm", element("div", "", element("b", "", alarm.device), `${alarm.point}: ${value}`), element("time", "", formatAge(alarm.age)));
+    return element("div", "open-alarm", element("div", "", element("b", "", alarm.device), `${pointName(alarm.point)}: ${value}`), element("time", "", formatAge(alarm.age)));
   });
 }
 
@@ -131,8 +131,6 @@ function render() {
   patch(byId("buses"), [busTable(latest)]);
 }
 
-const hasRecordedCounters = (overview) => overview.history.on && overview.devices.some((device) => shownCounters(device).length);
-
 // A screen for one row shows that row's alarms.
 function selectedAlarms(overview) {
   const names = new Set(select(view.get("devices"), overview.devices).map(({ name }) => name));
@@ -156,7 +154,7 @@ async function refresh() {
   latest = overview;
   lastUpdate = new Date();
   render();
-  if (first) followShift(() => hasRecordedCounters(latest), render);
+  if (first) followShift(() => latest, render);
 }
 
 function bindControl(id, property) {

@@ -1,6 +1,6 @@
 "use strict";
 
-// The page's own words. Names, tags and labels from the configuration are never translated.
+// The page's own words. Names and tags from the configuration are never translated.
 const WORDS = {
   en: {
     alarms: "open alarms", devices: "devices online", broker: "broker", backlog: "backlog",
@@ -82,4 +82,12 @@ const words = WORDS[LANGUAGE];
 function explain(reason) {
   if (!reason || !REASONS[LANGUAGE]) return reason || "";
   return REASONS[LANGUAGE].filter(([pattern]) => pattern.test(reason)).map(([, text]) => text).join("；") || OTHER_REASON[LANGUAGE];
+}
+
+// The names that a model gives its points. DI and DO are in use in any language.
+const POINT_NAMES = { zh: { strap: "手环", count: "计数", resistance: "电阻", mode: "模式", id_card: "ID卡", ic_card: "IC卡", barcode: "条码" } };
+
+function pointName(name) {
+  const [, stem, number] = /^([a-z_]+?)(\d?)(_total)?$/.exec(name) || [];
+  return Object.hasOwn(POINT_NAMES[LANGUAGE] || {}, stem) ? POINT_NAMES[LANGUAGE][stem] + number : name;
 }

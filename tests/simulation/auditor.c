@@ -1,5 +1,6 @@
 // Holds what the core says and does against the truth.
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 #include "base/json_parse.h"
@@ -48,6 +49,9 @@ static void audit_event(FieldDevice *device, const cJSON *event)
         REQUIRE(++device->seen.alarm_changes <= device->alarm_changes, "%s has a false %s",
                 device->name, type);
         device->seen.alarm = alarm;
+        device->seen.longest =
+            MAX(device->seen.longest,
+                llround(json_member_real(event, "duration") * 1000) * MILLISECOND);
     } else if (offline || strcmp(type, "online") == 0) {
         REQUIRE(offline != device->seen.offline_announced, "%s is %s twice", device->name, type);
         device->seen.offline_announced = offline;

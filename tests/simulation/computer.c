@@ -67,6 +67,7 @@ Micros computer_run(void)
     if (!sim.plant)
         return computer.restart_at;
     disk_run();
+    history_run();
     if (sim.ledger.batches_done > computer.batches_done)
         plant_stored(sim.plant, computer.batches_done = sim.ledger.batches_done, moment());
     Micros broker_at = broker_run(), disk_at = disk_run();

@@ -5,7 +5,7 @@
 #include "simulation.h"
 
 static struct {
-    MessageList rows, unaudited;
+    MessageList rows, unaudited, pages;
     Table memos;
     enum { IDLE, WRITING, READING } job;
     DiskWrite write;
@@ -55,6 +55,10 @@ static void commit(DiskWrite *write)
     for (Message *row; write->delivered.count && (row = list_pop(&disk.rows));)
         id_set_has(&write->delivered, row->id) ? free(row) : list_push(&kept, row);
     list_append(&disk.rows, &kept);
+    while (disk.pages.first && disk.pages.first->id < write->pages.kept_from)
+        free(list_pop(&disk.pages));
+    for (const Message *page = write->pages.fresh.first; page; page = page->next)
+        list_push(&disk.pages, message_copy(page));
     table_each(&write->memos, save_memo, NULL);
     table_free(&write->memos, free);
     id_set_free(&write->delivered);
@@ -110,6 +114,10 @@ int64_t disk_mount(Table *memos)
     int64_t last_id = disk.rows.last ? disk.rows.last->id : 0;
     table_each(&disk.memos, copy_memo, memos);
     ledger_init(&sim.ledger, false, 256 << 20, sim.now);
+    MessageList pages = {0};
+    for (const Message *page = disk.pages.first; page; page = page->next)
+        list_push(&pages, message_copy(page));
+    pages_restore(&sim.ledger.pages, &pages);
     ledger_open(&sim.ledger, &(DiskReport){true, disk.rows.count, .found_through = last_id},
                 sim.now);
     return last_id;
@@ -127,6 +135,7 @@ void disk_lose_power(void)
 void disk_wipe(void)
 {
     list_free(&disk.rows);
+    list_free(&disk.pages);
     table_free(&disk.memos, free);
     memset(&disk, 0, sizeof disk);
 }

@@ -142,6 +142,7 @@ static bool change_alarm(FieldDevice *device)
         return false;
     device->alarm = !device->alarm;
     device->alarm_changes++;
+    device->blur += 2 * SECOND;
     device->report_at = device->kind == MONITOR && chance(2) ? sim.now : NEVER;
     device->report_retry = 0;
     return true;

@@ -52,7 +52,7 @@ void floor_build(void)
                                 .address = (uint8_t)(i + 1),
                                 .count = chance(3) ? 20000 + chance(1000000) : 0 - 1 - chance(500),
                                 .report_at = NEVER};
-        device->pulses = device->count;
+        device->pulses = device->first_pulses = device->count;
         device->unusual = chance(3) == 0;
         snprintf(device->name, sizeof device->name, "d%u", device->address);
     }
@@ -149,10 +149,24 @@ static void send_report(FieldDevice *device)
     device->report_at = ++device->report_retry < REPORT_COPIES ? sim.now + RESEND_DELAY : NEVER;
 }
 
+static void keep_time(FieldDevice *device)
+{
+    const Wire *wire = device->wire;
+    bool watchable = sim.plant && sim.now >= MAX(device->dead_until, wire->cut_until);
+    bool calm = watchable &&
+                sim.now > MAX(device->troubled_until, wire->troubled_until + 2 * SECOND) &&
+                sim.now > wire->opened_at + 3 * SECOND;
+    device->time_watchable[device->alarm] += watchable * TICK;
+    device->time_calm[device->alarm] += calm * TICK;
+    device->blur += (watchable != device->was_watchable) * SECOND;
+    device->was_watchable = watchable;
+}
+
 void floor_tick(bool producing)
 {
     for (FieldDevice *device = sim.devices; device < sim.devices + DEVICES; device++) {
         const Command *set = device->setting_count;
+        keep_time(device);
         if (device->applying && sim.now >= device->apply_at)
             apply(device);
         // Parts between the last read and the write are lost by design, so the machine waits.

@@ -6,7 +6,6 @@
 #include "base/text.h"
 #include "simulation.h"
 
-#define TICK (50 * MILLISECOND)
 #define CALM_AT_THE_END (200 * SECOND)
 enum { FAULTS_AN_EPISODE = 500 };
 
@@ -93,6 +92,7 @@ static void run_episode(uint64_t seed, bool verbose)
     sim.now = SECOND;
     sim.broker.delay = seed % 3 ? MILLISECOND : 40 * MILLISECOND;
     floor_build();
+    history_begin();
     computer_start();
     run_until(10 * SECOND, 0); // a total starts at its first reading
     for (int fault = 0; fault < FAULTS_AN_EPISODE; fault++) {
@@ -102,6 +102,7 @@ static void run_episode(uint64_t seed, bool verbose)
     }
     run_until(sim.now + CALM_AT_THE_END, sim.now + CALM_AT_THE_END / 2);
     audit_end();
+    history_audit();
     computer_finish();
 }
 

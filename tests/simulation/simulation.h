@@ -10,6 +10,7 @@
 #include "core/plant.h"
 #include "delivery/ledger.h"
 
+#define TICK (50 * MILLISECOND)
 // A device that was given up is probed again within this time.
 #define RECOVERY (40 * SECOND)
 enum { WIRES = 3, DEVICES = 18, MAX_COMMANDS = 4096, MAX_PACKETS = 512 };
@@ -52,7 +53,10 @@ typedef struct {
     bool alarm;
     unsigned alarm_changes;
     uint32_t count;
-    uint64_t pulses;
+    uint64_t pulses, first_pulses;
+    // Without and with its alarm: while it answered a running daemon, and while nothing was wrong.
+    Micros time_watchable[2], time_calm[2], blur;
+    bool was_watchable;
     uint32_t left[4]; // the last counts that it has jumped from
     uint16_t setting;
     Micros asked_at, answered_at, free_at;
@@ -70,6 +74,7 @@ typedef struct {
     struct {
         uint64_t state_seq, event_seq, total, count;
         unsigned alarm_changes;
+        Micros longest;
         bool alarm, online, offline_announced;
     } seen;
     // And what has reached the broker with no gap: states, and events.
@@ -166,6 +171,11 @@ void disk_note_published(const Message *message);
 Micros disk_run(void);
 void disk_lose_power(void);
 void disk_wipe(void);
+
+// history.c
+void history_begin(void);
+void history_run(void);
+void history_audit(void);
 
 // broker.c
 void broker_dial(void);

@@ -2,6 +2,7 @@
 //   "CALLS ERRNO FIRST LAST": of the calls named (any of w, s, r, n: write, sync, read, rename),
 //   those numbered FIRST to LAST fail. Each failure adds a byte to $FAULTY_DISK.hits.
 //   With an ERRNO of 0 they hang instead, until the file is removed.
+// With $FAULTY_FILE, only files that have this in their name fail.
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -41,27 +42,36 @@ static bool fails(char kind)
     return noted;
 }
 
+static bool file_fails(int fd, char kind)
+{
+    char link[40], path[4096] = "";
+    const char *only = getenv("FAULTY_FILE");
+    snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    return (!only || (readlink(link, path, sizeof path - 1) > 0 && strstr(basename(path), only))) &&
+           fails(kind);
+}
+
 #define NEXT(name) ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved
 ssize_t pwrite64(int fd, const void *bytes, size_t size, off64_t offset)
 {
-    return fails('w') ? -1 : NEXT(pwrite64)(fd, bytes, size, offset);
+    return file_fails(fd, 'w') ? -1 : NEXT(pwrite64)(fd, bytes, size, offset);
 }
 
 ssize_t pread64(int fd, void *bytes, size_t size, off64_t offset)
 {
-    return fails('r') ? -1 : NEXT(pread64)(fd, bytes, size, offset);
+    return file_fails(fd, 'r') ? -1 : NEXT(pread64)(fd, bytes, size, offset);
 }
 
 int fdatasync(int fd)
 {
-    return fails('s') ? -1 : (int)syscall(SYS_fdatasync, fd);
+    return file_fails(fd, 's') ? -1 : (int)syscall(SYS_fdatasync, fd);
 }
 
 int fsync(int fd)
 {
-    return fails('s') ? -1 : (int)syscall(SYS_fsync, fd);
+    return file_fails(fd, 's') ? -1 : (int)syscall(SYS_fsync, fd);
 }
 
 int rename(const char *from, const char *to)

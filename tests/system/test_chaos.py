@@ -11,6 +11,7 @@ import time
 
 from fakes import Relay
 from processes import wait_for
+from records import figures, published_events, recorded_events
 from rig import assert_complete
 
 FAULTS = int(os.environ.get("FIELDPOST_CHAOS_FAULTS", "40"))
@@ -216,6 +217,11 @@ def test_chaos(rig):
         assert (known := [total for total in totals if total is not None]) == sorted(known)
     assert len(mqtt.events("press", "counter_reset")) == floor.faults["power"]
     assert len(mqtt.events("meter", "counter_set")) == floor.faults["slow set"]
+    for device in COUNTERS:
+        assert figures(rig, device, "count1", "--from", "1d")["count"] == pulses[device]
+    for device, changes in floor.straps.items():
+        assert figures(rig, device, "strap1", "--from", "1d")["alarms"] == changes.count("alarm")
+        assert recorded_events(rig, device, "--from", "1d") == published_events(mqtt, device)
     distinct = sum(map(len, kept.values()))
     print(
         f"chaos: seed {SEED}, faults {dict(floor.faults)}, pulses {sum(pulses.values())}, alarms and clears "

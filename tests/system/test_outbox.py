@@ -260,9 +260,7 @@ def test_a_store_of_format_1_opens_whole(rig, link):
 @pytest.mark.parametrize("top, churn", [("history: off", 0), ("outbox: {storage: memory}", 1)])
 def test_an_idle_plant_or_a_memory_outbox_writes_nothing(rig, link, top, churn):
     rig.sim(f"set busy churn {churn}")
-    mqtt = rig.run(
-        (link, PRESS, BUSY.replace("poll: 0", "poll: 20ms")), top=top
-    )
+    mqtt = rig.run((link, PRESS, BUSY.replace("poll: 0", "poll: 20ms")), top=top)
     mqtt.values("press")
     rig.sim.await_more("press", 150)
     before = {path: path.stat().st_mtime_ns for path in rig.state_dir.iterdir()}

@@ -3,16 +3,13 @@
 import contextlib
 import json
 import os
-import shutil
+import re
 import socket
 import subprocess
-import urllib.error
-import urllib.request
 
 import pytest
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
 
+from pages import browser, errors_of, fetch, text
 from processes import free_port, wait_for
 
 HOSTILE = '<img src=x onerror=document.title=1>"\\工位'
@@ -35,50 +32,6 @@ def port(rig):
     return port
 
 
-def fetch(port, path, **options):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with opener.open(
-            urllib.request.Request(f"http://127.0.0.1:{port}{path}", **options), timeout=30
-        ) as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as refusal:
-        return refusal.code, ""
-
-
-@contextlib.contextmanager
-def browser(url, language="en", size=(1600, 900)):
-    options = webdriver.ChromeOptions()
-    for flag in [
-        "headless",
-        "disable-gpu",
-        "disable-quic",
-        "no-first-run",
-        "disable-background-networking",
-        "disable-component-update",
-        "disable-sync",
-        "disable-dev-shm-usage",
-        "no-proxy-server",
-        "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        f"accept-lang={language}",
-        *(["no-sandbox"] if os.geteuid() == 0 else []),
-    ]:
-        options.add_argument(f"--{flag}")
-    options.add_experimental_option(
-        "mobileEmulation", {"deviceMetrics": {"width": size[0], "height": size[1], "pixelRatio": 1}}
-    )
-    page = webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
-    try:
-        page.get(url)
-        yield page
-    finally:
-        page.quit()
-
-
-def text(page, selector):
-    return page.execute_script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
-
-
 def test_a_strap_fails_and_its_tile_changes(rig, port):
     tile = '[data-device="bench"]'
     with browser(f"http://127.0.0.1:{port}/") as page:
@@ -94,7 +47,7 @@ def test_a_strap_fails_and_its_tile_changes(rig, port):
         page.get(f"http://127.0.0.1:{port}/?group=row")
         wait_for(lambda: f"row: {HOSTILE}" in text(page, "#groups"))
         assert page.execute_script("return document.images.length") == 0 and "line1" in page.title
-        assert not [entry for entry in page.get_log("browser") if entry["level"] == "SEVERE"]
+        assert not errors_of(page)
         rig.daemon.stop()
         wait_for(lambda: "No connection" in text(page, "body.lost #lost"))
         rig.start()
@@ -119,6 +72,61 @@ def test_300_devices_on_a_phone_in_chinese(rig):
         wait_for(lambda: "300 / 300" in text(page, "#figures"))
         assert "正常" in text(page, '[data-device="bench-300"]')
         assert page.execute_script("return document.documentElement.scrollWidth") <= 375
+
+
+@pytest.fixture
+def floor(rig):
+    """Four gateways, each with 30 monitors, a mat monitor and a meter."""
+    buses, port = [], free_port()
+    for row in "ABCD":
+        benches = [f"{row}{n} sp-jd02a {n}" for n in range(1, 31)]
+        others = [f"{row} sp-wg200a 1", f"{row}m sp-jd01c 31", f"{row}e modbus 7 protocol=modbus-rtu"]
+        tags = f"tags: {{row: {row}}}"
+        buses.append(
+            (
+                rig.line("tcp", *benches, *others, name=row) + ", timeout: 100ms",
+                f"name: {row}-gw, model: sp-wg200a, address: 1, {tags}",
+                f"name: '{row}-{{address:02}}', model: sp-jd02a, address: 1-30, {tags}",
+                f"name: {row}-mat, model: sp-jd01c, address: 31, {tags}",
+                f"name: {row}-kwh, model: modbus, protocol: modbus-rtu, address: 7, {tags},"
+                "points: {energy: {holding: 0, type: uint32, scale: 0.01, unit: kWh, counter: true}}",
+            )
+        )
+        rig.sim(f"set {row}3 strap1 disconnected", f"set {row}9 strap2 away", f"set {row}20 silent 1")
+        rig.sim(f"set {row} di1 closed", f"every 300ms add {row} count1 1")
+    rig.run(*buses, top=f"http: {{listen: {port}}}")
+    wait_for(lambda: rig.overview()["devices_online"] == 128)
+    return f"http://127.0.0.1:{port}/"
+
+
+@pytest.mark.parametrize("language", ["en", "zh-CN"])
+def test_a_floor_of_132_devices_fits_a_wall_screen(floor, language):
+    with browser(floor, language, (1920, 1080)) as page:
+        wait_for(lambda: text(page, ".shift-count") and text(page, ".offline"))
+        script = "return [...document.querySelectorAll('.tile')].map((t) => t.getBoundingClientRect().bottom)"
+        bottoms = page.execute_script(script)
+        assert len(bottoms) == 132 and max(bottoms) <= 1080 and not errors_of(page)
+        page.get(floor + "?devices=row=B,*-0*")
+        wait_for(lambda: len(page.execute_script(script)) == 9)
+        assert re.findall(r"\w-03", text(page, "#alarms")) == ["B-03"]
+
+
+def test_the_chinese_page_is_chinese_throughout(rig, floor):
+    names = r"[A-D]-\w+|bus\d|row|line1|d[io]\d|energy\w*|kWh|MOhm|UTC|fieldpost"
+    rig.sim("unplug D")
+    rig.broker.kill()
+    for path, awaited in (("", "无法连接"), ("history", "每小时产量")):
+        with browser(floor + path, "zh-CN", (375, 700)) as page:
+            wait_for(lambda: awaited in text(page, "main"))
+            shown = page.execute_script("return document.querySelector('header').textContent") + " ".join(
+                page.execute_script(
+                    "return [...document.querySelectorAll('main *')].flatMap((node) => [...node.childNodes])"
+                    ".filter((node) => node.nodeType === 3).map((node) => node.data)"
+                )
+            )
+            assert not re.findall("[A-Za-z]+", re.sub(names, "", shown))
+            assert "di1 闭合" in shown and "di2 断开" in shown and "do1 关" in shown if not path else "闭合" in shown
+            assert page.execute_script("return document.documentElement.scrollWidth") <= 375
 
 
 def test_routes_and_metrics(rig, port):
