@@ -92,7 +92,7 @@ systemdsystemunit_DATA = systemd/fieldpost.service
 dist_completion_DATA = completion/fieldpost
 dist_man_MANS = man/fieldpost.8 man/fieldpost.yaml.5 man/fieldpost-sim.1
 dist_doc_DATA = README.md docs/architecture.md docs/commissioning.md docs/devices.md \
-	docs/guarantees.md docs/maps.md docs/mqtt.md docs/operation.md docs/performance.md docs/totals.md \
+	docs/guarantees.md docs/history.md docs/history-page.png docs/rules.md docs/maps.md docs/mqtt.md docs/operation.md docs/performance.md docs/totals.md \
 	docs/status-page.png
 dist_examples_DATA = conf/fieldpost.yaml conf/plant.yaml conf/demo.yaml conf/demo.sim \
 	conf/mosquitto.acl docs/subscriber.py

@@ -17,7 +17,7 @@ const local = (time) => new Date(time + offsetAt(time) * 1000).toISOString().sli
 const localHour = (stamp) => local(Date.parse(stamp)).slice(11, 16);
 const dayAfter = (date, days) => new Date(Date.parse(date) + days * 86400000).toISOString().slice(0, 10);
 // Rounded up, so that nothing but none shows as none.
-const formatTime = (seconds) => (seconds ? formatAge(Math.ceil(seconds)) : "–");
+const formatTime = (seconds) => (seconds ? `${Math.ceil(seconds) < 3600 ? "0:" : ""}${formatAge(Math.ceil(seconds))}` : "–");
 const sum = (numbers) => numbers.reduce((total, number) => total + Number(number), 0);
 
 function zoneName() {
@@ -42,7 +42,7 @@ function track(length, ...children) {
 }
 
 function block(paint, from, to, title) {
-  return drawing("rect", { class: `paint-${paint}`, x: from, width: to - from, height: 1 }, ...(title ? [drawing("title", {}, title)] : []));
+  return drawing("rect", { class: `paint-${paint}`, x: from, y: -1, width: to - from, height: 3 }, ...(title ? [drawing("title", {}, title)] : []));
 }
 
 // Adds the words of each paint that it uses to the legend.

@@ -97,7 +97,7 @@ def test_the_history_view_shows_last_night(night):
         assert len(page.find_elements("css selector", "#benches tbody .paint-alarm")) >= 1
         hours = [hour.text.split() for hour in page.find_elements("css selector", "#parts .hour")]
         assert len(hours) == 12 and hours[:2] == [["0", "20"], ["12", "21"]]
-        assert re.findall(r"21:30:\d\d\t.*?\tstrap1\t([a-z ]+)\t00:0", text(page, "#alarm-list")) == [
+        assert re.findall(r"21:30:\d\d\t.*?\tstrap1\t([a-z ]+)\t0:00:0", text(page, "#alarm-list")) == [
             "disconnected",
             "ground fault",
         ]
