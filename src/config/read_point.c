@@ -12,21 +12,12 @@ const Node *point_option(const PointEntry *entry, const char *key)
 }
 
 // A learnt point may turn out to be a number.
-static bool suits_number(Reader *reader, const Node *at, const Point *point, const char *key)
+bool suits_number(Reader *reader, const Node *at, const Point *point, const char *key)
 {
     if (at && !point_is_number(point) && !(point->flags & POINT_LEARNT))
         reader_fail(reader, at, "\"%s\" is for numbers, and %.80s is of type %s", key, point->name,
                     point_type_name(point));
     return at && !reader->failed;
-}
-
-static Decimal as_decimal(Reader *reader, const Node *node, const char *key)
-{
-    Value number = as_number(reader, node, key);
-    if (number.kind == VALUE_DECIMAL)
-        return number.decimal;
-    reader_fail(reader, node, "\"%s\" has more than %d digits", key, DECIMAL_MAX_PLACES);
-    return decimal_of(1, 0);
 }
 
 static void read_scaling(Reader *reader, const PointEntry *entry, Point *point)
@@ -49,77 +40,6 @@ static void read_scaling(Reader *reader, const PointEntry *entry, Point *point)
         if (point->deadband < 0)
             reader_fail(reader, deadband, "\"deadband\" must not be negative");
     }
-}
-
-// The value as the point itself would give it, so that `is: true` matches an output that is "on".
-static Value read_alarm_value(Reader *reader, const Node *node, const Point *point)
-{
-    Value value = point_parse(point, arena_strdup(reader->arena, as_text(reader, node, "is")));
-    if (point->flags & POINT_LEARNT && value.kind != VALUE_TEXT)
-        return value;
-    if (point_is_number(point))
-        return as_number(reader, node, "is");
-    if (!point->labels && !(point->flags & POINT_BOOLEAN))
-        return value;
-    uint8_t field[BLOCK_MAX] = {0};
-    Reading reading;
-    Error error;
-    if (!point_encode(point, &value, field, &error))
-        reader_fail(reader, node, "this alarm could never be raised: %.300s", error.message);
-    point_decode(point, field, sizeof field, &reading);
-    return reader->failed ? value : reading.value;
-}
-
-static Value moved(const Value *limit, Decimal by)
-{
-    Decimal sum;
-    if (limit->kind == VALUE_DECIMAL && decimal_add(limit->decimal, by, &sum))
-        return value_decimal(sum);
-    return value_is_number(limit) ? value_real(value_to_double(limit) + decimal_to_double(by))
-                                  : *limit;
-}
-
-static void read_hysteresis(Reader *reader, const Node *node, AlarmRule *rule)
-{
-    Decimal width = node ? as_decimal(reader, node, "hysteresis") : (Decimal){0};
-    rule->clears_below = moved(&rule->above, decimal_negate(width));
-    rule->clears_above = moved(&rule->below, width);
-    if (!node || reader->failed)
-        return;
-    bool above = value_is_number(&rule->above), below = value_is_number(&rule->below);
-    if (width.negative || !(above || below))
-        reader_fail(reader, node,
-                    "\"hysteresis\" goes with \"above\" or \"below\", and must not be negative");
-    else if (above && below && value_compare(&rule->clears_below, &rule->below) < 0)
-        reader_fail(
-            reader, node,
-            "this alarm could never end: \"hysteresis\" is wider than from \"below\" to \"above\"");
-}
-
-static void read_alarm(Reader *reader, const Node *node, Point *point)
-{
-    static const char *const keys[] = {"above", "below", "is", "hysteresis", NULL};
-    if (!read_map(reader, node, "alarm", keys))
-        return;
-    AlarmRule *rule = arena_alloc(reader->arena, sizeof *rule);
-    const Node *above = member(node, "above"), *below = member(node, "below"),
-               *is = member(node, "is");
-    if (suits_number(reader, above, point, "above"))
-        rule->above = as_number(reader, above, "above");
-    if (suits_number(reader, below, point, "below"))
-        rule->below = as_number(reader, below, "below");
-    if (is)
-        rule->is = read_alarm_value(reader, is, point);
-    if (!above && !below && !is)
-        reader_fail(reader, node, "an alarm needs \"above\", \"below\" or \"is\"");
-    if (!reader->failed && above && below && value_compare(&rule->above, &rule->below) < 0)
-        reader_fail(reader, node,
-                    "this alarm would always be raised: \"above\" is less than \"below\"");
-    read_hysteresis(reader, member(node, "hysteresis"), rule);
-    if (!(point->flags & POINT_POLLED))
-        reader_fail(reader, node, "%.80s is a setting and is not polled, so it can have no alarm",
-                    point->name);
-    point->alarm = rule;
 }
 
 static void read_counter_limits(Reader *reader, const Node *node, Point *point)
@@ -229,7 +149,7 @@ void read_point_options(Reader *reader, const PointEntry *entry, Point *point)
     read_limits(reader, entry, point);
     if (point_option(entry, "counter") && point_option(entry, "counter")->kind != NODE_TEXT)
         read_counter_limits(reader, point_option(entry, "counter"), point);
-    read_alarm(reader, point_option(entry, "alarm"), point);
+    read_alarms(reader, point_option(entry, "alarm"), point);
 }
 
 void apply_shunt(Reader *reader, const Node *shunt, Point *point)

@@ -197,6 +197,15 @@ Value as_number(Reader *reader, const Node *node, const char *what)
     return value_decimal(decimal_of(1, 0));
 }
 
+Decimal as_decimal(Reader *reader, const Node *node, const char *key)
+{
+    Value number = as_number(reader, node, key);
+    if (number.kind == VALUE_DECIMAL)
+        return number.decimal;
+    reader_fail(reader, node, "\"%s\" has more than %d digits", key, DECIMAL_MAX_PLACES);
+    return decimal_of(1, 0);
+}
+
 const char *read_text(Reader *reader, const Node *map, const char *key, const char *fallback)
 {
     const Node *node = member(map, key);

@@ -41,6 +41,7 @@ bool check_label(Reader *reader, const Node *at, const char *name, const char *w
 // The index of the choice, in any case.
 unsigned as_choice(Reader *reader, const Node *node, const char *what, const char *const *choices);
 Value as_number(Reader *reader, const Node *node, const char *what);
+Decimal as_decimal(Reader *reader, const Node *node, const char *key);
 
 // These read a member of `map`, and return `fallback` if there is none.
 const char *read_text(Reader *reader, const Node *map, const char *key, const char *fallback);
@@ -75,4 +76,8 @@ void read_modbus_point(Reader *reader, const PointEntry *entry, const Node *devi
 void read_modbus_coding(Reader *reader, const PointEntry *entry, const Node *device, bool is_bit,
                         Point *point);
 void read_point_options(Reader *reader, const PointEntry *entry, Point *point);
+bool suits_number(Reader *reader, const Node *at, const Point *point, const char *key);
+// The `above`, `below` and `is` of a mapping. False if it has none of them.
+bool read_test(Reader *reader, const Node *node, const Point *point, Test *test);
+void read_alarms(Reader *reader, const Node *node, Point *point);
 void apply_shunt(Reader *reader, const Node *shunt, Point *point);

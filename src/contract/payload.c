@@ -118,6 +118,8 @@ void payload_event(const State *state, const Event *event, Buffer *out)
     json_timestamp(out, "ts", event->at);
     json_count(out, "seq", event->seq);
     json_text(out, "type", event->type);
+    if (event->rule)
+        json_text(out, "rule", event->rule);
     if (event->point)
         json_text(out, "point", event->point);
     if (event->value)
@@ -154,7 +156,7 @@ static const char *kind_of(const Point *point)
 {
     if (point->flags & (POINT_COUNTER | POINT_TOTAL))
         return point->flags & POINT_TOTAL ? "total" : "counter";
-    return alarm_built_in(point) ? "strap" : point_type_name(point);
+    return point_has_own_alarms(point) ? "strap" : point_type_name(point);
 }
 
 void payload_add_kind(const Point *point, Buffer *out)

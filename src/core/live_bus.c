@@ -6,10 +6,40 @@ static Micros enter(LiveBus *bus, Moment now)
     return now.monotonic;
 }
 
+// Outside the scheduler's own calls, so that it may be given work.
+static void do_chores(LiveBus *bus)
+{
+    bus->chores_at = NEVER;
+    for (size_t i = 0; i < bus->scheduler.config->device_count; i++) {
+        LiveDevice *live = &bus->devices[i];
+        if (live->chores_at <= bus->publisher->world->now.monotonic)
+            live_device_do_chores(live);
+        bus->chores_at = MIN(bus->chores_at, live->chores_at);
+    }
+}
+
+static void wake_at(LiveBus *bus, Micros at)
+{
+    bus->wakes_at = at;
+    if (!bus->stopped)
+        bus->publisher->world->wake_bus(bus->scheduler.exchange.line.context, at);
+}
+
 void live_bus_run(LiveBus *bus, Moment now)
 {
-    bus->publisher->world->wake_bus(bus->scheduler.exchange.line.context,
-                                    scheduler_run(&bus->scheduler, enter(bus, now)));
+    if (enter(bus, now) >= bus->chores_at)
+        do_chores(bus);
+    Micros next = scheduler_run(&bus->scheduler, now.monotonic);
+    wake_at(bus, MIN(next, bus->chores_at));
+}
+
+void live_bus_plan_chores(LiveDevice *live, Micros at)
+{
+    LiveBus *bus = live->bus;
+    live->chores_at = MIN(live->chores_at, at);
+    bus->chores_at = MIN(bus->chores_at, at);
+    if (at < bus->wakes_at)
+        wake_at(bus, at);
 }
 
 void live_bus_link_up(LiveBus *bus, const char *caveat, Moment now)
@@ -48,6 +78,7 @@ LiveBus *live_bus_open(Config *config, const BusConfig *settings, Publisher *pub
     LiveBus *bus = xcalloc(1, sizeof *bus);
     bus->config = config_hold(config);
     bus->publisher = publisher;
+    bus->chores_at = bus->wakes_at = NEVER;
     scheduler_init(&bus->scheduler, settings,
                    world->open_line(world->context, bus, &settings->link), &live_device_observer,
                    world->now.monotonic);
@@ -60,10 +91,13 @@ LiveBus *live_bus_open(Config *config, const BusConfig *settings, Publisher *pub
 void live_bus_stop(LiveBus *bus, const char *reason)
 {
     World *world = bus->publisher->world;
+    if (bus->stopped)
+        return;
+    bus->stopped = true;
     world->close_line(bus->scheduler.exchange.line.context);
     scheduler_stop(&bus->scheduler, reason, world->now.monotonic);
     for (size_t i = 0; i < bus->scheduler.config->device_count; i++)
-        tracks_lose_sight(&bus->devices[i].tracks);
+        live_device_stop(&bus->devices[i]);
     publisher_flush(bus->publisher, false);
 }
 

@@ -10,6 +10,8 @@ struct LiveBus {
     Scheduler scheduler;
     LiveDevice *devices;
     uint64_t awaited_batch; // or 0
+    Micros wakes_at, chores_at;
+    bool stopped;
     LogFault fault;
     bool faulty; // the link is down, and not just for a moment
     uint64_t connections;
@@ -29,6 +31,8 @@ void live_bus_link_down(LiveBus *bus, const char *reason, bool lasting, Moment n
 bool live_bus_receive(LiveBus *bus, const uint8_t *bytes, size_t size, Moment now);
 void live_bus_stored(LiveBus *bus, uint64_t batch, Moment now);
 
+// Has live_device_do_chores called at `at`, at the latest.
+void live_bus_plan_chores(LiveDevice *live, Micros at);
 // The job may finish before this returns. False, with the job's error set, if it was not taken.
 bool live_bus_submit(LiveBus *bus, Job *job, Moment now);
 // Stores what has changed. If this returns true, the scheduler is resumed once that is done.

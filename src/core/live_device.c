@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "bus/poll.h"
 #include "contract/payload.h"
 #include "core/live_bus.h"
 #include "state/memo.h"
@@ -96,6 +97,7 @@ static void on_reading(Device *device, size_t point, const Reading *reading)
 static void on_polled(Device *device)
 {
     state_settle(state_of(device));
+    live_bus_plan_chores(device->owner, state_alarms_due(state_of(device)));
 }
 
 static void on_reshaped(Device *device)
@@ -147,10 +149,38 @@ static void restore(LiveDevice *live, const DeviceConfig *config, const Point *p
 void live_device_init(LiveDevice *live, LiveBus *bus, Device *device, Publisher *publisher)
 {
     static const StateSink sink = {on_event, on_values, on_status, on_memo_changed, on_parts};
-    *live = (LiveDevice){.device = device, .bus = bus, .publisher = publisher};
+    *live = (LiveDevice){.device = device, .bus = bus, .publisher = publisher, .chores_at = NEVER};
     device->owner = live;
     restore(live, device->config, device->points, &sink);
     tracks_restate(&live->tracks);
+}
+
+// Only a reading ends a delay, so the device is asked for one, if it can be.
+static void end_delays(LiveDevice *live, Moment now)
+{
+    const Poll *poll = &live->device->poll;
+    if (state_alarms_due(&live->state) <= now.monotonic) {
+        if (poll->due == NEVER)
+            state_judge_again(&live->state, now);
+        else if (!poll->in_round && !poll->dead && !poll->silent)
+            poll_soon(live->device, now.monotonic);
+    }
+    Micros due = state_alarms_due(&live->state);
+    if (due > now.monotonic)
+        live_bus_plan_chores(live, due);
+}
+
+void live_device_do_chores(LiveDevice *live)
+{
+    live->chores_at = NEVER;
+    end_delays(live, live->publisher->world->now);
+}
+
+void live_device_stop(LiveDevice *live)
+{
+    tracks_lose_sight(&live->tracks);
+    if (state_alarms_due(&live->state) != NEVER) // how much of the delay has been seen
+        on_memo_changed(&live->state);
 }
 
 static void park(LiveDevice *live, void (*write)(const State *, Buffer *))

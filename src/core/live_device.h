@@ -12,12 +12,17 @@ typedef struct {
     int64_t status_id, state_id; // of the latest messages
     Buffer last_state;
     Tracks tracks;
+    Micros chores_at;
 } LiveDevice;
 
 extern const Observer live_device_observer;
 
 // Takes the device's memo from the publisher, if there is one.
 void live_device_init(LiveDevice *live, LiveBus *bus, Device *device, Publisher *publisher);
+// What it does by the clock, and not in answer to a frame.
+void live_device_do_chores(LiveDevice *live);
+// Its bus has stopped.
+void live_device_stop(LiveDevice *live);
 // Gives the memo back, for a device that is about to be released and may return.
 void live_device_park(LiveDevice *live);
 void live_device_release(LiveDevice *live);

@@ -51,7 +51,7 @@ static const char *state_name(const State *state, size_t index)
     const Point *point = &state->points[index];
     const Value *value = &state->values[state_total_point(state, point) - state->points].value;
     if (!state_records(point) || value->kind == VALUE_NULL ||
-        (alarm_built_in(point) && !state_is_monitoring(state)))
+        (point_has_own_alarms(point) && !state_is_monitoring(state)))
         return NULL;
     if (value->kind == VALUE_BOOL)
         return value->truth ? "true" : "false";
@@ -125,9 +125,9 @@ void tracks_restate(Tracks *tracks)
         const Memory *memory = tracks->state->values[i].memory;
         if (tracks->points[i].state)
             note_state(tracks, i, tracks->publisher->recorder.head.since);
-        if (memory && memory->alarm.cause != ALARM_NONE)
+        if (state_in_alarm(tracks->state, i))
             note(tracks,
-                 (Entry){ENTRY_OPEN_ALARM, .point = memory->alarm.point_name, .at = now.wall,
+                 (Entry){ENTRY_OPEN_ALARM, .point = tracks->state->points[i].name, .at = now.wall,
                          .number = in_milliseconds(alarm_age(&memory->alarm, now))});
     }
 }

@@ -106,11 +106,7 @@ static void add_devices(const Plant *plant, Buffer *out)
     begin_family(out, "device_alarms", "gauge", "The device's open alarms.");
     for (size_t i = 0; i < plant->device_count; i++) {
         const State *state = &plant->devices[i]->state;
-        unsigned open = 0;
-        for (size_t point = 0; point < state->config->profile->point_count; point++)
-            open += state->values[point].memory &&
-                    state->values[point].memory->alarm.cause != ALARM_NONE;
-        add_sample(out, "device_alarms", "device", state->config->name, open);
+        add_sample(out, "device_alarms", "device", state->config->name, state_count_alarms(state));
     }
 }
 

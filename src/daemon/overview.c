@@ -48,12 +48,12 @@ static void add_alarms(const State *state, Moment now, Buffer *out)
 {
     for (size_t i = 0; i < state->config->profile->point_count; i++) {
         const Memory *memory = state->values[i].memory;
-        if (!memory || memory->alarm.cause == ALARM_NONE)
+        if (!state_in_alarm(state, i))
             continue;
         json_begin(out, NULL);
         json_text(out, "device", state->config->name);
-        json_text(out, "point", memory->alarm.point_name);
-        json_value(out, "value", &memory->alarm.value);
+        json_text(out, "point", state->points[i].name);
+        json_value(out, "value", &memory->alarm.open.value);
         json_duration(out, "age", alarm_age(&memory->alarm, now));
         json_end(out);
     }
@@ -91,7 +91,7 @@ static void add_point(const Point *point, const PointState *known, Buffer *out)
         json_text(out, "unit", point->unit);
     if (known->value.kind == VALUE_NULL && known->value.text)
         json_text(out, "error", known->value.text);
-    if (known->memory && known->memory->alarm.cause != ALARM_NONE)
+    if (known->memory && known->memory->alarm.open.cause)
         json_bool(out, "alarm", true);
     json_end(out);
 }

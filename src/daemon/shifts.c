@@ -77,7 +77,7 @@ static void on_summed(Inquiry *inquiry)
         shifts_attend(daemon);
 }
 
-static void sum_up(Daemon *daemon, ShiftSpan shift)
+static void sum_up(Daemon *daemon, ShiftSpan shift, Micros now)
 {
     char from[TIMESTAMP_SIZE], to[TIMESTAMP_SIZE];
     Summing *summing = daemon->summing = xcalloc(1, sizeof *summing);
@@ -90,7 +90,7 @@ static void sum_up(Daemon *daemon, ShiftSpan shift)
     summing->inquiry.answered = on_summed;
     for (size_t i = 0; i < daemon->plant.device_count; i++) {
         State *state = &daemon->plant.devices[i]->state;
-        if (state->shifts_through == shift.from && state_is_known_through(state, shift.to))
+        if (state->shifts_through == shift.from && state_is_known_through(state, shift.to, now))
             table_put(&summing->devices, state->config->name, state);
     }
     records_ask(daemon, &summing->inquiry);
@@ -113,10 +113,10 @@ void shifts_attend(Daemon *daemon)
             current_from = current_from ? current_from : calendar_shift(config, now.wall).from;
             move_on(live, current_from);
         } else if (through < owed_from && shift_after(daemon, through).to <= now.wall &&
-                   state_is_known_through(&live->state, daemon->owed.to)) {
+                   state_is_known_through(&live->state, daemon->owed.to, now.wall)) {
             owed_from = through;
         }
     }
     if (owed_from != NEVER)
-        sum_up(daemon, shift_after(daemon, owed_from));
+        sum_up(daemon, shift_after(daemon, owed_from), now.wall);
 }

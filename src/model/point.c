@@ -26,6 +26,14 @@ bool point_is_writable(const Point *point)
     return point->write.block.command != 0;
 }
 
+bool point_has_own_alarms(const Point *point)
+{
+    for (const Label *label = point->labels; label && label->name; label++)
+        if (label->alarm)
+            return true;
+    return false;
+}
+
 const char *point_type_name(const Point *point)
 {
     if (point->type == TYPE_ACTION)

@@ -51,11 +51,24 @@ typedef struct {
     bool alarm;
 } Label;
 
-// A null member is not part of the rule.
+// Any of its members may be met. One that is null is not part of it.
 typedef struct {
     Value above, below, is;
+} Test;
+
+typedef struct {
+    Test test;
     Value clears_below, clears_above; // where an open alarm ends, with hysteresis
+    bool built_in;                    // it is for the values that the model makes alarms
+    Micros unchanged;                 // or 0
+    Micros delay, clear_delay;
+    uint32_t fingerprint;
 } AlarmRule;
+
+typedef struct {
+    const AlarmRule *rules;
+    size_t count;
+} AlarmRules;
 
 // Raw bits that mean "no data". A list of these ends with a mask of 0.
 typedef struct {
@@ -96,7 +109,7 @@ typedef struct {
     uint64_t wrap;   // of a counter, in raw steps, if not at the end of its type
     double max_rate; // raw steps a second, or 0
     double deadband;
-    const AlarmRule *alarm;
+    const AlarmRules *alarm;
 } Point;
 
 typedef struct {
@@ -110,6 +123,8 @@ bool point_is_in_state(const Point *point);
 bool point_is_number(const Point *point);
 bool point_is_readable(const Point *point);
 bool point_is_writable(const Point *point);
+// Whether the model itself makes some of its values alarms, as for a strap.
+bool point_has_own_alarms(const Point *point);
 // "boolean", "enum", "integer", "number", "string" or "action"
 const char *point_type_name(const Point *point);
 const Place *point_source(const Point *point);

@@ -1,28 +1,36 @@
-// Whether a reading is an alarm.
+// A point's alarm, from the verdicts of its rules. No I/O and no clock.
+//
+// Always: at most one alarm is open, so alarms and clears alternate, and neither is dated before
+// the one that it follows. It stays open while the point cannot be read.
 #pragma once
 
-#include "base/clock.h"
-#include "model/point.h"
-
-// The numbers are stored.
-typedef enum {
-    ALARM_NONE = 0,
-    ALARM_ABOVE = 1,
-    ALARM_BELOW = 2,
-    ALARM_VALUE = 3,
-    ALARM_UNDECIDED = 4, // the point could not be read: an open alarm stays open
-} AlarmCause;
+#include "state/verdict.h"
 
 typedef struct {
-    AlarmCause cause; // ALARM_NONE when it is not open
-    Value value;      // kept
-    char *point_name; // as it was raised
-    Moment since;     // `monotonic` is 0 if it was raised before a restart
+    Verdict open;  // its cause is ALARM_NONE if there is none
+    Judge *judges; // one for each rule
+    Moment cleared_at;
+    Moment judged_at; // the last reading
+    Micros pace;      // from the reading before to that one
+    bool in_sight;    // since then
 } Alarm;
 
-// Whether the model itself makes some of the point's values alarms, as for a strap.
-bool alarm_built_in(const Point *point);
+// What a reading has led to, in this order.
+typedef struct {
+    bool cleared, raised, changed;
+    Verdict clear; // its value is valid until the next reading
+    Micros duration;
+} AlarmNews;
+
 bool alarm_possible(const Point *point);
-AlarmCause alarm_judge(const Point *point, AlarmCause open, const Reading *reading, Value *value);
+AlarmRules alarm_rules(const Point *point);
+void alarm_init(Alarm *alarm, const Point *point);
+void alarm_release(Alarm *alarm, const Point *point);
+// `total` is a counter's, or NULL. `period` is how often the point is polled, or NEVER.
+AlarmNews alarm_take(Alarm *alarm, const Point *point, const Reading *reading, const Value *total,
+                     Micros period, Moment at);
+// When a reading would end a delay, by the monotonic clock; or NEVER.
+Micros alarm_due(const Alarm *alarm, const Point *point);
+// The wall time that its next event may be dated back to; or NEVER.
+Micros alarm_open_since(const Alarm *alarm, const Point *point);
 Micros alarm_age(const Alarm *alarm, Moment now);
-void alarm_release(Alarm *alarm);

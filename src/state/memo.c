@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/json.h"
+#include "state/memo_alarm.h"
 #include "state/memo_counter.h"
 
 static void write_memory(const State *state, const Point *point, const Memory *memory, Buffer *out)
@@ -12,14 +13,7 @@ static void write_memory(const State *state, const Point *point, const Memory *m
         memo_write_counter(state, point, memory, out);
     if (memory->card)
         json_count(out, "card", memory->card);
-    if (memory->alarm.cause != ALARM_NONE) {
-        json_begin(out, "alarm");
-        json_text(out, "point", memory->alarm.point_name);
-        json_count(out, "cause", memory->alarm.cause);
-        json_value(out, "value", &memory->alarm.value);
-        json_count(out, "since", (uint64_t)memory->alarm.since.wall);
-        json_end(out);
-    }
+    memo_write_alarm(point, &memory->alarm, out);
     json_end(out);
 }
 
@@ -37,8 +31,8 @@ static void write_members(const State *state, Buffer *out)
     buffer_add(out, buffer_text(&state->unused_memories));
     for (size_t i = 0; i < state->config->profile->point_count; i++) {
         const Memory *memory = state->values[i].memory;
-        if (memory &&
-            (memory->counter.started || memory->card || memory->alarm.cause != ALARM_NONE))
+        if (memory && (memory->counter.started || memory->card ||
+                       memo_has_alarm(&state->points[i], &memory->alarm)))
             write_memory(state, &state->points[i], memory, out);
     }
     json_end(out);
@@ -65,24 +59,11 @@ bool memo_is_retired(const char *memo)
     return strncmp(memo, RETIRED_MARK, strlen(RETIRED_MARK)) == 0;
 }
 
-static void restore_alarm(State *state, const Point *point, Memory *memory, const cJSON *saved,
-                          Moment now)
-{
-    Value value = json_to_value(json_member(saved, "value"));
-    Alarm alarm = {.cause = (AlarmCause)MIN(json_member_count(saved, "cause"), ALARM_VALUE),
-                   .point_name = xstrdup(json_member_text(saved, "point")),
-                   .since.wall = (Micros)(json_member_count(saved, "since") & INT64_MAX)};
-    value_keep(&alarm.value, &value);
-    if (memory && alarm_possible(point) && strcmp(alarm.point_name, point->name) == 0)
-        memory->alarm = alarm;
-    else
-        state_clear_alarm(state, &alarm, NULL, now);
-}
-
 // A total is not forgotten because its point is switched off for a while.
 static void keep_unused(State *state, cJSON *saved)
 {
     cJSON_DeleteItemFromObjectCaseSensitive(saved, "alarm");
+    cJSON_DeleteItemFromObjectCaseSensitive(saved, "judges");
     if (!json_member(saved, "last"))
         return;
     char *text = xchecked(cJSON_PrintUnformatted(saved));
@@ -98,8 +79,7 @@ static void restore_point(State *state, cJSON *saved, Moment now)
         point = &state->points[i];
         memory = strcmp(point->key, saved->string) == 0 ? state->values[i].memory : NULL;
     }
-    if (json_member(saved, "alarm"))
-        restore_alarm(state, point, memory, json_member(saved, "alarm"), now);
+    memo_restore_alarm(state, point, memory ? &memory->alarm : NULL, saved, now);
     if (!memory) {
         keep_unused(state, saved);
         return;

@@ -5,14 +5,19 @@
 
 #include "base/bytes.h"
 
+#define LONGEST_WAIT (15 * MINUTE) // for the end of a delay
+
 void state_init(State *state, const DeviceConfig *config, const Point *points,
                 const StateSink *sink)
 {
     *state = (State){.config = config, .points = points, .sink = sink, .changed = true};
     state->values = xcalloc(config->profile->point_count, sizeof *state->values);
-    for (size_t i = 0; i < config->profile->point_count; i++)
-        if (points[i].flags & (POINT_COUNTER | POINT_CARD) || alarm_possible(&points[i]))
-            state->values[i].memory = xcalloc(1, sizeof(Memory));
+    for (size_t i = 0; i < config->profile->point_count; i++) {
+        if (!(points[i].flags & (POINT_COUNTER | POINT_CARD)) && !alarm_possible(&points[i]))
+            continue;
+        state->values[i].memory = xcalloc(1, sizeof(Memory));
+        alarm_init(&state->values[i].memory->alarm, &points[i]);
+    }
 }
 
 void state_release(State *state)
@@ -20,7 +25,7 @@ void state_release(State *state)
     for (size_t i = 0; i < state->config->profile->point_count; i++) {
         value_release(&state->values[i].value);
         if (state->values[i].memory)
-            alarm_release(&state->values[i].memory->alarm);
+            alarm_release(&state->values[i].memory->alarm, &state->points[i]);
         free(state->values[i].memory);
     }
     free(state->values);
@@ -28,7 +33,7 @@ void state_release(State *state)
     buffer_free(&state->unused_memories);
 }
 
-static void emit(State *state, Event event)
+void state_emit(State *state, Event event)
 {
     event.seq = ++state->event_seq;
     state->changed = true;
@@ -39,12 +44,12 @@ static void emit(State *state, Event event)
 static void emit_for_point(State *state, const char *type, const char *point, const Value *value,
                            const Value *previous)
 {
-    emit(state, (Event){.type = type,
-                        .at = state->frame_at.wall,
-                        .point = point,
-                        .value = value,
-                        .previous = previous,
-                        .duration = -1});
+    state_emit(state, (Event){.type = type,
+                              .at = state->frame_at.wall,
+                              .point = point,
+                              .value = value,
+                              .previous = previous,
+                              .duration = -1});
 }
 
 static void set_presence(State *state, Presence presence, const char *reason, Moment now)
@@ -65,46 +70,91 @@ void state_heard(State *state, Moment now)
     set_presence(state, PRESENCE_ONLINE, NULL, now);
     if (state->offline_announced) {
         state->offline_announced = false;
-        emit(state, (Event){.type = "online", .at = now.wall, .duration = -1});
+        state_emit(state, (Event){.type = "online", .at = now.wall, .duration = -1});
     }
 }
 
 void state_lost(State *state, const char *reason, bool announce, Moment now)
 {
+    for (size_t i = 0; i < state->config->profile->point_count; i++)
+        if (state->values[i].memory)
+            state->values[i].memory->alarm.in_sight = false;
     if (state->presence != PRESENCE_OFFLINE || strcmp(reason, state->offline_reason) != 0)
         set_presence(state, PRESENCE_OFFLINE, reason, now);
     if (announce && !state->offline_announced) {
         state->offline_announced = true;
-        emit(state, (Event){.type = "offline", .at = now.wall, .reason = reason, .duration = -1});
+        state_emit(state,
+                   (Event){.type = "offline", .at = now.wall, .reason = reason, .duration = -1});
     }
 }
 
-void state_clear_alarm(State *state, Alarm *alarm, const Value *value, Moment now)
+static Micros period_of(const State *state, const Point *point)
 {
-    emit(state, (Event){.type = "clear",
-                        .at = now.wall,
-                        .point = alarm->point_name,
-                        .value = value,
-                        .reason = value ? NULL : "no longer configured",
-                        .duration = alarm_age(alarm, now)});
-    alarm_release(alarm);
+    const Profile *profile = state->config->profile;
+    for (size_t i = 0; profile->periods && i < profile->read_count; i++)
+        if (place_within(&point->read, &profile->reads[i]) >= 0)
+            return profile->periods[i];
+    return state->config->poll;
 }
 
-static void watch_alarm(State *state, const Point *point, Alarm *alarm, const Reading *reading)
+static void watch_alarm(State *state, const Point *point, const Reading *reading, Moment at)
 {
-    Value value;
-    AlarmCause cause = alarm_judge(point, alarm->cause, reading, &value);
-    if (cause == ALARM_UNDECIDED ||
-        (cause == alarm->cause && (cause != ALARM_VALUE || value_equal(&value, &alarm->value))))
+    Alarm *alarm = &state->values[point - state->points].memory->alarm;
+    const Point *total = state_total_point(state, point);
+    if (!alarm->judges)
         return;
-    // One fault that turns into another ends the first alarm, so that alarms and clears alternate.
-    if (alarm->cause != ALARM_NONE)
-        state_clear_alarm(state, alarm, &value, state->frame_at);
-    if (cause == ALARM_NONE)
-        return;
-    *alarm = (Alarm){.cause = cause, .point_name = xstrdup(point->name), .since = state->frame_at};
-    value_keep(&alarm->value, &value);
-    emit_for_point(state, "alarm", point->name, &value, NULL);
+    AlarmNews news = alarm_take(alarm, point, reading,
+                                total == point ? NULL : &state->values[total - state->points].value,
+                                period_of(state, point), at);
+    if (news.cleared)
+        state_emit(state, (Event){.type = "clear",
+                                  .at = news.clear.since.wall,
+                                  .point = point->name,
+                                  .value = &news.clear.value,
+                                  .duration = news.duration});
+    if (news.raised)
+        state_emit(state,
+                   (Event){.type = "alarm",
+                           .at = alarm->open.since.wall,
+                           .point = point->name,
+                           .value = &alarm->open.value,
+                           .reason = alarm->open.cause == ALARM_UNCHANGED ? "unchanged" : NULL,
+                           .duration = -1});
+    if (news.changed)
+        state->sink->memo_changed(state);
+}
+
+bool state_in_alarm(const State *state, size_t index)
+{
+    return state->values[index].memory && state->values[index].memory->alarm.open.cause;
+}
+
+unsigned state_count_alarms(const State *state)
+{
+    unsigned count = 0;
+    for (size_t i = 0; i < state->config->profile->point_count; i++)
+        count += state_in_alarm(state, i);
+    return count;
+}
+
+Micros state_alarms_due(const State *state)
+{
+    Micros due = NEVER;
+    for (size_t i = 0; i < state->config->profile->point_count; i++)
+        if (state->points[i].alarm)
+            due = MIN(due, alarm_due(&state->values[i].memory->alarm, &state->points[i]));
+    return due;
+}
+
+void state_judge_again(State *state, Moment now)
+{
+    for (size_t i = 0; i < state->config->profile->point_count; i++) {
+        const Value *value = &state->values[i].value;
+        // A point that is null while it is in sight has shown an unknown code.
+        if (state->points[i].alarm && state->values[i].memory->alarm.in_sight)
+            watch_alarm(state, &state->points[i],
+                        &(Reading){*value, .unknown_code = value->kind == VALUE_NULL}, now);
+    }
 }
 
 static void store_value(State *state, const Point *point, PointState *known, const Value *value)
@@ -193,11 +243,16 @@ bool state_unsettled(const State *state)
     return false;
 }
 
-bool state_is_known_through(const State *state, Micros wall)
+bool state_is_known_through(const State *state, Micros wall, Micros now)
 {
-    // Silence is dated back to when the next reading was due.
-    return state->presence != PRESENCE_ONLINE || !state->frame_at.wall ||
-           state->frame_at.wall + state->config->poll >= wall;
+    if (state->presence != PRESENCE_ONLINE || !state->frame_at.wall || now > wall + LONGEST_WAIT)
+        return true;
+    // A delayed alarm is dated back to its start, and silence to when the next reading was due.
+    for (size_t i = 0; i < state->config->profile->point_count; i++)
+        if (state->points[i].alarm &&
+            alarm_open_since(&state->values[i].memory->alarm, &state->points[i]) < wall)
+            return false;
+    return state->frame_at.wall + state->config->poll >= wall;
 }
 
 bool state_records(const Point *point)
@@ -225,12 +280,12 @@ static void announce_card(State *state, const Point *point, const Reading *readi
     put_be((uint8_t *)text, sizeof reading->count, reading->count);
     for (size_t i = 0; i < sizeof reading->count; i++)
         printable &= text[i] >= ' ' && text[i] <= '~';
-    emit(state, (Event){.type = "card",
-                        .at = state->frame_at.wall,
-                        .point = point->name,
-                        .value = &reading->value,
-                        .text = printable ? text : NULL,
-                        .duration = -1});
+    state_emit(state, (Event){.type = "card",
+                              .at = state->frame_at.wall,
+                              .point = point->name,
+                              .value = &reading->value,
+                              .text = printable ? text : NULL,
+                              .duration = -1});
 }
 
 void state_read(State *state, size_t index, const Reading *reading)
@@ -249,7 +304,7 @@ void state_read(State *state, size_t index, const Reading *reading)
         if (memory->card)
             announce_card(state, point, reading);
     }
-    watch_alarm(state, point, &memory->alarm, reading);
+    watch_alarm(state, point, reading, state->frame_at);
 }
 
 void state_settle(State *state)

@@ -10,10 +10,10 @@ typedef struct State State;
 typedef struct {
     const char *type;
     uint64_t seq;
-    Micros at;                         // wall clock
-    const char *point, *reason, *text; // each may be NULL
-    const Value *value, *previous;     // either may be NULL
-    Micros duration;                   // negative if there is none
+    Micros at;                                // wall clock
+    const char *point, *reason, *text, *rule; // each may be NULL
+    const Value *value, *previous;            // either may be NULL
+    Micros duration;                          // negative if there is none
 } Event;
 
 // A rise of a total.
@@ -77,8 +77,8 @@ void state_lost(State *state, const char *reason, bool announce, Moment now);
 void state_read(State *state, size_t index, const Reading *reading);
 // The point that shows a counter's total; the counter itself if that is switched off.
 const Point *state_total_point(const State *state, const Point *counter);
-// Whether nothing that is yet to come could change the history before this wall time.
-bool state_is_known_through(const State *state, Micros wall);
+// Whether nothing is to be expected that would change the history before this wall time.
+bool state_is_known_through(const State *state, Micros wall, Micros now);
 // Whether the history follows the point.
 bool state_records(const Point *point);
 // False while the device is set to watch nothing.
@@ -87,5 +87,11 @@ bool state_is_monitoring(const State *state);
 bool state_unsettled(const State *state);
 // Publishes the values if they have changed or the heartbeat is due.
 void state_settle(State *state);
-// Ends an alarm with a `clear` event. `value` is NULL if the point is no longer watched.
-void state_clear_alarm(State *state, Alarm *alarm, const Value *value, Moment now);
+// Numbers the event, and publishes it.
+void state_emit(State *state, Event event);
+bool state_in_alarm(const State *state, size_t index);
+unsigned state_count_alarms(const State *state);
+// When a reading would end the delay of an alarm, by the monotonic clock; or NEVER.
+Micros state_alarms_due(const State *state);
+// For a device that reports each change by itself: what it last said still holds.
+void state_judge_again(State *state, Moment now);
