@@ -19,21 +19,6 @@ void job_add(Job *job, size_t point, const Value *wanted)
         value_keep(&item->wanted, wanted);
 }
 
-bool job_check_write(const DeviceConfig *device, const Point *point, const Value *wanted,
-                     Error *error)
-{
-    uint8_t field[BLOCK_MAX] = {0};
-    Access needed = access_needed(point);
-    if (!point_is_writable(point))
-        return FAIL_AS(error, ERROR_FORBIDDEN, "%s is read-only", point->name);
-    if (device->access < needed)
-        return FAIL_AS(error, ERROR_FORBIDDEN, "%s needs \"access: %s\" in the configuration of %s",
-                       point->name, access_names[needed], device->name);
-    // Its range is known only once its exponent has been read, and is checked again then.
-    return point_check_limits(point, wanted, error) &&
-           (point->scale_from || point_encode(point, wanted, field, error));
-}
-
 void job_release(Job *job)
 {
     for (size_t i = 0; i < job->item_count; i++) {

@@ -36,7 +36,8 @@ typedef enum {
 typedef struct Job {
     Device *device;
     bool writes, permanent;
-    bool survey; // reads whatever can be read: only a silent device is an error
+    bool goes_first; // ahead of the jobs that wait, however many they are
+    bool survey;     // reads whatever can be read: only a silent device is an error
     Micros deadline;
     Micros apply_time; // how long the device may take to show what was written
     JobItem *items;
@@ -71,9 +72,6 @@ typedef struct Job {
 
 // For those who submit jobs.
 void job_add(Job *job, size_t point, const Value *wanted);
-// Whether the job may write this value to the point, as far as is known without asking the device.
-bool job_check_write(const DeviceConfig *device, const Point *point, const Value *wanted,
-                     Error *error);
 void job_release(Job *job);
 
 // For the scheduler.

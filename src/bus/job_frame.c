@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "config/writes.h"
+
 static const Point *point_of(const Job *job, size_t item)
 {
     return &job->device->points[job->items[item].point];
@@ -64,7 +66,7 @@ bool frame_fill(Job *job)
         else if (point->write.offset + point->size > job->size)
             error_set(&job->error, ERROR_DEVICE, "this device's frame has no room for %s",
                       point->name);
-        else if (job_check_write(job->device->config, point, &job->items[i].wanted, &job->error))
+        else if (writes_check(job->device->config, point, &job->items[i].wanted, &job->error))
             point_encode(point, &job->items[i].wanted, job->image + point->write.offset,
                          &job->error);
     }

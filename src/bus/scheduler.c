@@ -66,13 +66,17 @@ void scheduler_release(Scheduler *scheduler)
 
 bool scheduler_submit(Scheduler *scheduler, Job *job)
 {
-    if (scheduler->job_count == MAX_WAITING_JOBS)
+    if (scheduler->job_count >= MAX_WAITING_JOBS && !job->goes_first)
         return FAIL_AS(&job->error, ERROR_BUSY, "%d commands are already waiting for bus %s",
                        MAX_WAITING_JOBS, scheduler->config->name);
-    Job **link = &scheduler->jobs;
-    while (*link)
-        link = &(*link)->next;
-    *link = job;
+    Job **place = &scheduler->jobs;
+    // Nothing may come between a write and the read that it rests on.
+    for (Job *other = scheduler->jobs; other; other = other->next)
+        if (!job->goes_first || other->goes_first || job_is_urgent(other) ||
+            (scheduler->exchange.open && scheduler->asker == other && other->device == job->device))
+            place = &other->next;
+    job->next = *place;
+    *place = job;
     scheduler->job_count++;
     return true;
 }

@@ -82,6 +82,27 @@ static void print_alarms(const cJSON *overview)
     columns_print(&table);
 }
 
+static void print_not_held(const cJSON *overview)
+{
+    Columns table = {0};
+    char scratch[NUMBER_TEXT_SIZE];
+    for (const cJSON *each = first_of(overview, "not_held"); each; each = each->next) {
+        Value wanted = json_to_value(json_member(each, "wanted"));
+        const char *rule = json_member_text(each, "rule");
+        if (!table.count)
+            columns_add_header(
+                &table, (const char *[]){"NOT HELD", "POINT", "VALUE", "WANTED", "WHY", NULL});
+        columns_add(&table, "%s", json_member_text(each, "device"));
+        columns_add(&table, "%s", json_member_text(each, "point"));
+        columns_add(&table, "%s", value_text_of(each, scratch));
+        columns_add(&table, "%s%s%s", value_format(&wanted, scratch), *rule ? ", by rule " : "",
+                    rule);
+        columns_add(&table, "%s", json_member_text(each, "error"));
+        columns_end_row(&table);
+    }
+    columns_print(&table);
+}
+
 static void print_buses(const cJSON *overview)
 {
     Columns table = {0};
@@ -145,6 +166,7 @@ int run_status(const Arguments *arguments)
     } else {
         print_summary(overview);
         print_alarms(overview);
+        print_not_held(overview);
         print_buses(overview);
         print_devices(overview);
     }

@@ -65,8 +65,9 @@ static void read_http(Reader *reader, const Node *node)
 
 static void read_root(Reader *reader, const Node *root)
 {
-    static const char *const keys[] = {"node",     "state_dir", "mqtt", "outbox", "http", "history",
-                                       "timezone", "shifts",    "maps", "buses",  NULL};
+    static const char *const keys[] = {"node", "state_dir", "mqtt",     "outbox",
+                                       "http", "history",   "timezone", "shifts",
+                                       "maps", "buses",     "rules",    NULL};
     if (!read_map(reader, root, "the configuration", keys))
         return;
     read_identity(reader, root);
@@ -87,6 +88,7 @@ static void read_root(Reader *reader, const Node *root)
         read_bus(reader, item_at(list, i), &buses[i]);
     reader->config->buses = buses;
     reader->config->bus_count = count;
+    read_rules(reader, member(root, "rules"));
 }
 
 Config *config_parse(const char *path, const char *bytes, size_t size, Error *error)
@@ -137,11 +139,6 @@ void config_release(Config *config)
     table_free(&config->devices, NULL);
     arena_free(&config->arena);
     free(config);
-}
-
-Access access_needed(const Point *point)
-{
-    return point->flags & POINT_ADMIN ? ACCESS_ADMIN : ACCESS_WRITE;
 }
 
 static void offer_name(void *nearest, const char *name, void *device)

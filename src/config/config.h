@@ -33,6 +33,11 @@ typedef struct {
 } Tag;
 
 typedef struct {
+    size_t point;
+    Value value;
+} Setting;
+
+typedef struct {
     const char *name;
     const Profile *profile;
     Station station;
@@ -46,6 +51,8 @@ typedef struct {
     Access access;
     const Tag *tags;
     size_t tag_count;
+    const Setting *settings; // that are held
+    size_t setting_count;
     const struct BusConfig *bus;
     unsigned line;
 } DeviceConfig;
@@ -91,6 +98,30 @@ typedef struct {
 } MqttConfig;
 
 typedef struct {
+    const DeviceConfig *device;
+    size_t point;
+} PointRef;
+
+typedef enum { WHILE_ALARM, WHILE_OFFLINE, WHILE_VALUE } ConditionKind;
+
+// Of one device.
+typedef struct {
+    ConditionKind kind;
+    PointRef source; // its point is only for WHILE_VALUE, as is the test
+    const Test *test;
+} Condition;
+
+// For one output. It is `to` while any of the conditions is met.
+typedef struct {
+    const char *name;
+    unsigned line;
+    const Condition *conditions;
+    size_t condition_count;
+    PointRef output;
+    Value to, otherwise;
+} Rule;
+
+typedef struct {
     const char *name;
     Micros start; // since midnight, by the local clock
 } Shift;
@@ -115,6 +146,8 @@ typedef struct {
     Endpoint http;
     const BusConfig *buses;
     size_t bus_count;
+    const Rule *rules;
+    size_t rule_count;
     Table devices;         // name to DeviceConfig
     Error unreadable_file; // a password or TLS file; only `run` and `check` mind
     Arena arena;
@@ -129,5 +162,8 @@ void config_release(Config *config);
 
 // Fails with ERROR_UNKNOWN_DEVICE, naming the nearest.
 const DeviceConfig *config_find_device(const Config *config, const char *name, Error *error);
-// The access that writing a point takes.
-Access access_needed(const Point *point);
+
+static inline const Point *point_at(PointRef reference)
+{
+    return &reference.device->profile->points[reference.point];
+}

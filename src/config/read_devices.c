@@ -172,29 +172,18 @@ static void add_addresses(List *list, const Node *node, const Node *item,
 
 static void read_entry(List *list, const Node *node)
 {
-    static const char *const keys[] = {"name",
-                                       "model",
-                                       "protocol",
-                                       "address",
-                                       "host_address",
-                                       "via",
-                                       "poll",
-                                       "heartbeat",
-                                       "offline_after",
-                                       "timeout",
-                                       "retries",
-                                       "access",
-                                       "tags",
-                                       "map",
-                                       "points",
-                                       "max_gap",
-                                       "max_registers",
-                                       "write_multiple",
-                                       "shunt",
-                                       "order",
-                                       "gap",
-                                       "ignore_transaction_id",
-                                       NULL};
+    static const char *const keys[] = {"name",          "model",
+                                       "protocol",      "address",
+                                       "host_address",  "via",
+                                       "poll",          "heartbeat",
+                                       "offline_after", "timeout",
+                                       "retries",       "access",
+                                       "tags",          "map",
+                                       "points",        "max_gap",
+                                       "max_registers", "write_multiple",
+                                       "shunt",         "order",
+                                       "gap",           "ignore_transaction_id",
+                                       "settings",      NULL};
     Reader *reader = list->reader;
     if (!read_map(reader, node, "a device", keys) || !required(reader, node, "name", "a device"))
         return;
@@ -301,12 +290,15 @@ static void finish_device(List *list, size_t index, Table *addresses)
     if (reader->failed)
         return;
     if (index && node == list->entries[index - 1]) {
-        device->profile = list->devices[index - 1].profile;
+        device->profile = device[-1].profile;
+        device->settings = device[-1].settings;
+        device->setting_count = device[-1].setting_count;
     } else {
         const Model *model = read_model(reader, node);
         device->profile = read_profile(reader, node, model, model_layout(model, driver->family),
                                        capacity_of(&device->station), device->poll);
         list->bus->fingerprint = node_hash(list->bus->fingerprint, find_map(reader, node));
+        read_settings(reader, member(node, "settings"), device);
     }
     device->poll = shortest_period(device);
     if (!reader->failed)

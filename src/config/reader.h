@@ -61,6 +61,11 @@ void read_mqtt(Reader *reader, const Node *node);
 void read_history(Reader *reader, const Node *root);
 void read_bus(Reader *reader, const Node *node, BusConfig *bus);
 void read_devices(Reader *reader, const Node *bus_node, BusConfig *bus);
+void read_settings(Reader *reader, const Node *node, DeviceConfig *device);
+void read_rules(Reader *reader, const Node *node);
+bool read_point_name(Reader *reader, const Node *name, const DeviceConfig *device, size_t *point);
+// One that the daemon is to keep the point at.
+Value read_held_value(Reader *reader, const Node *node, PointRef target);
 // `capacity` is the most bytes that a frame may have on its way to the device.
 const Profile *read_profile(Reader *reader, const Node *device, const Model *model,
                             const Layout *layout, size_t capacity, Micros period);

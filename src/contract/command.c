@@ -4,6 +4,7 @@
 
 #include "base/json.h"
 #include "base/text.h"
+#include "config/writes.h"
 
 #define BAD_REQUEST(error, ...) FAIL_AS(error, ERROR_BAD_REQUEST, __VA_ARGS__)
 #define DEFAULT_TIMEOUT (5 * SECOND)
@@ -135,7 +136,7 @@ static bool plan_write(Job *job, const char *name, const Value *value, bool acti
         return BAD_REQUEST(&job->error, "%s is not an action; use \"set\"", name);
     if (!action && point->type == TYPE_ACTION)
         return BAD_REQUEST(&job->error, "%s is an action; use \"do\"", name);
-    if (!job_check_write(job->device->config, point, value, &job->error))
+    if (!writes_check(job->device->config, point, value, &job->error))
         return false;
     job_add(job, index, value);
     return true;

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/json.h"
+#include "config/writes.h"
 
 Message *payload_node_status(const char *prefix, const Dropped *dropped)
 {

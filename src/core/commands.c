@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "config/writes.h"
 #include "contract/command.h"
 
 #define REMEMBERED_FOR MINUTE
@@ -105,7 +106,11 @@ static void start(Commands *commands, const Order *order, const Command *command
                          .with_units = order->with_units};
     running->id = command->id ? xstrdup(command->id) : NULL;
     add_waiting(running, reply_to);
-    if (!command_plan(command, order->arrived, now, job)) {
+    bool planned = command_plan(command, order->arrived, now, job);
+    for (size_t i = 0; planned && job->writes && i < job->item_count; i++)
+        planned = writes_check_not_held(commands->config, job->device->config,
+                                        &job->device->points[job->items[i].point], &job->error);
+    if (!planned) {
         on_finished(job);
         return;
     }

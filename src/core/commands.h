@@ -12,6 +12,7 @@ typedef struct {
 
 // Start from {0}.
 typedef struct {
+    const Config *config; // the plant's
     Table by_key;
     struct Record *oldest, *newest; // those that have finished
     size_t remembered_bytes;

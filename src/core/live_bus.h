@@ -12,6 +12,7 @@ struct LiveBus {
     uint64_t awaited_batch; // or 0
     Micros wakes_at, chores_at;
     bool stopped;
+    unsigned settings_jobs;
     LogFault fault;
     bool faulty; // the link is down, and not just for a moment
     uint64_t connections;

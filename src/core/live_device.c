@@ -4,7 +4,8 @@
 
 #include "bus/poll.h"
 #include "contract/payload.h"
-#include "core/live_bus.h"
+#include "core/keeper.h"
+#include "core/rules.h"
 #include "state/memo.h"
 
 static int64_t queue(LiveDevice *live, MessageKind kind, const char *leaf, const Buffer *payload)
@@ -30,6 +31,7 @@ static void on_event(State *state, const Event *event)
     payload_event(state, event, payload);
     queue(live, MESSAGE_EVENT, "event", payload);
     tracks_follow_event(&live->tracks, event, payload->data);
+    rules_stir(live, WHILE_ALARM);
     if (strcmp(event->type, "counter_jump") == 0)
         log_jump(live, event);
     // A fault of the link has been logged once, for all of its devices.
@@ -61,6 +63,8 @@ static void on_status(State *state)
     Buffer *payload = publisher_blank_payload(live->publisher);
     payload_status(state, payload);
     live->status_id = queue(live, MESSAGE_RETAINED, "status", payload);
+    rules_stir(live, WHILE_OFFLINE);
+    rules_stir(live, WHILE_ALARM);
 }
 
 static void on_memo_changed(State *state)
@@ -85,8 +89,12 @@ static void on_heard(Device *device)
 
 static void on_lost(Device *device, const char *reason)
 {
-    state_lost(state_of(device), reason, true, now_of(device));
-    tracks_lose_sight(&((LiveDevice *)device->owner)->tracks);
+    LiveDevice *live = device->owner;
+    state_lost(&live->state, reason, true, now_of(device));
+    tracks_lose_sight(&live->tracks);
+    if (live->polled_since_lost)
+        keepers_start_afresh(live);
+    live->polled_since_lost = false;
 }
 
 static void on_reading(Device *device, size_t point, const Reading *reading)
@@ -96,8 +104,15 @@ static void on_reading(Device *device, size_t point, const Reading *reading)
 
 static void on_polled(Device *device)
 {
-    state_settle(state_of(device));
-    live_bus_plan_chores(device->owner, state_alarms_due(state_of(device)));
+    LiveDevice *live = device->owner;
+    bool was_current = live->polled_since_lost;
+    state_settle(&live->state);
+    live->polled_since_lost = live->state.presence == PRESENCE_ONLINE;
+    live->values_from = device->poll.in_round ? device->poll.began_at : now_of(device).monotonic;
+    if (!was_current)
+        rules_stir(live, WHILE_ALARM);
+    rules_stir(live, WHILE_VALUE);
+    live_bus_plan_chores(live, live->keepers ? 0 : state_alarms_due(&live->state));
 }
 
 static void on_reshaped(Device *device)
@@ -174,6 +189,7 @@ void live_device_do_chores(LiveDevice *live)
 {
     live->chores_at = NEVER;
     end_delays(live, live->publisher->world->now);
+    keepers_do_chores(live);
 }
 
 void live_device_stop(LiveDevice *live)
@@ -197,6 +213,7 @@ void live_device_park(LiveDevice *live)
 
 void live_device_release(LiveDevice *live)
 {
+    keepers_free(live);
     tracks_release(&live->tracks);
     state_release(&live->state);
     buffer_free(&live->last_state);

@@ -13,6 +13,12 @@ typedef struct {
     Buffer last_state;
     Tracks tracks;
     Micros chores_at;
+    bool polled_since_lost; // so its values are of the present
+    Micros values_from;     // none of them is older
+    bool awaits_its_turn;   // to have its settings checked
+    struct Keeper *keepers;
+    struct Follower *followers; // rules that follow it
+    size_t follower_count;
 } LiveDevice;
 
 extern const Observer live_device_observer;

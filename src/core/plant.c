@@ -3,6 +3,8 @@
 #include <string.h>
 
 #include "bus/late.h"
+#include "core/keeper.h"
+#include "core/rules.h"
 #include "state/memo.h"
 
 // A device whose bus is restarted stays as it was until something says otherwise.
@@ -91,6 +93,8 @@ static LiveBus *open_bus(Plant *plant, Config *config, const BusConfig *settings
     for (size_t i = 0; i < settings->device_count; i++) {
         if (plant->buses) // a reload
             live_device_queue_info(&bus->devices[i]);
+        if (settings->devices[i].setting_count)
+            keeper_add(&bus->devices[i], config, NULL);
         resume_standing(&bus->devices[i],
                         table_get(&handover->standings, settings->devices[i].name),
                         plant->world.now);
@@ -159,18 +163,31 @@ static void change_prefix(Plant *plant, const char *prefix)
     publisher->prefix = xstrdup(prefix);
 }
 
+static void take_config(Plant *plant, Config *config, Moment now)
+{
+    config_hold(config);
+    config_release(plant->config);
+    plant->config = config;
+    plant->commands.config = config;
+    plant->world.now = now;
+    recorder_configure(&plant->publisher.recorder, &config->history, now);
+}
+
+static void disconnect_rules(Plant *plant)
+{
+    for (size_t i = 0; i < plant->device_count; i++)
+        rules_disconnect(plant->devices[i]);
+}
+
 size_t plant_apply(Plant *plant, Config *config, Moment now)
 {
     LiveBus **buses = xcalloc(config->bus_count, sizeof(LiveBus *));
     Table wanted = {0};
     Handover handover = {0};
     size_t started = 0;
-    plant->world.now = now;
-    config_hold(config);
-    config_release(plant->config);
-    plant->config = config;
+    take_config(plant, config, now);
+    disconnect_rules(plant);
     change_prefix(plant, config->mqtt.prefix);
-    recorder_configure(&plant->publisher.recorder, &config->history, now);
     for (size_t i = 0; i < config->bus_count; i++)
         table_put(&wanted, config->buses[i].name, (void *)&config->buses[i]);
     // Closing comes first, as a changed bus wants its port back.
@@ -188,6 +205,7 @@ size_t plant_apply(Plant *plant, Config *config, Moment now)
             buses[i] = open_bus(plant, config, &config->buses[i], &handover);
     }
     adopt_buses(plant, buses, config->bus_count);
+    rules_connect(config, &plant->device_by_name);
     retire_leftovers(plant);
     table_free(&wanted, NULL);
     table_free(&handover.standings, free);
@@ -208,8 +226,7 @@ void plant_recall(Plant *plant, Table memos, Moment now)
 LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Moment now)
 {
     LiveBus **buses = xcalloc(1, sizeof(LiveBus *));
-    plant->world.now = now;
-    recorder_configure(&plant->publisher.recorder, &config->history, now);
+    take_config(plant, config, now);
     buses[0] = live_bus_open(config, bus, &plant->publisher);
     adopt_buses(plant, buses, 1);
     return buses[0];
@@ -218,6 +235,7 @@ LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Mo
 void plant_stop(Plant *plant, const char *reason, Moment now)
 {
     plant->world.now = now;
+    disconnect_rules(plant);
     for (size_t i = 0; i < plant->bus_count; i++) {
         live_bus_stop(plant->buses[i], reason);
         live_bus_free(plant->buses[i]);

@@ -1,4 +1,5 @@
 // Prometheus's text format.
+#include "core/keeper.h"
 #include "daemon/daemon.h"
 
 static void begin_family(Buffer *out, const char *name, const char *type, const char *help)
@@ -103,6 +104,11 @@ static void add_devices(const Plant *plant, Buffer *out)
         add_sample(out, "device_online", "device", state->config->name,
                    state->presence == PRESENCE_ONLINE);
     }
+    unsigned not_held = 0;
+    for (size_t i = 0; i < plant->device_count; i++)
+        not_held += keepers_count_problems(plant->devices[i]);
+    add_single(out, "points_not_held", "gauge",
+               "Settings and outputs of rules that are not at their values.", not_held);
     begin_family(out, "device_alarms", "gauge", "The device's open alarms.");
     for (size_t i = 0; i < plant->device_count; i++) {
         const State *state = &plant->devices[i]->state;

@@ -3,6 +3,7 @@
 
 #include "base/json.h"
 #include "contract/payload.h"
+#include "core/keeper.h"
 #include "daemon/daemon.h"
 
 static void add_service(Daemon *daemon, Buffer *out)
@@ -56,6 +57,25 @@ static void add_alarms(const State *state, Moment now, Buffer *out)
         json_value(out, "value", &memory->alarm.open.value);
         json_duration(out, "age", alarm_age(&memory->alarm, now));
         json_end(out);
+    }
+}
+
+static void add_not_held(const LiveDevice *live, Buffer *out)
+{
+    for (const Keeper *keeper = live->keepers; keeper; keeper = keeper->next) {
+        for (const Hold *hold = keeper->holds; hold < keeper->holds + keeper->hold_count; hold++) {
+            if (!keeper_problem(keeper, hold))
+                continue;
+            json_begin(out, NULL);
+            json_text(out, "device", live->state.config->name);
+            json_text(out, "point", live->state.points[hold->point].name);
+            if (keeper->rule)
+                json_text(out, "rule", keeper->rule->name);
+            json_value(out, "wanted", hold->wanted);
+            json_value(out, "value", &hold->found);
+            json_text(out, "error", keeper_problem(keeper, hold));
+            json_end(out);
+        }
     }
 }
 
@@ -132,6 +152,10 @@ void overview_write(Daemon *daemon, Buffer *out)
     json_begin_array(out, "alarms");
     for (size_t i = 0; i < plant->device_count; i++)
         add_alarms(&plant->devices[i]->state, now, out);
+    json_end_array(out);
+    json_begin_array(out, "not_held");
+    for (size_t i = 0; i < plant->device_count; i++)
+        add_not_held(plant->devices[i], out);
     json_end_array(out);
     json_begin_array(out, "buses");
     for (size_t i = 0; i < plant->bus_count; i++)

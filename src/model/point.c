@@ -140,6 +140,36 @@ uint64_t point_count_distance(const Point *point, uint64_t from, uint64_t to)
     return limit ? limit - from + to + 1 : UINT64_MAX;
 }
 
+static size_t first_byte(const Place *place)
+{
+    return (size_t)place->block.index * block_stride(&place->block) + place->offset;
+}
+
+// Of two places in one table.
+static bool share_bits(const Point *a, const Place *of_a, const Point *b, const Place *of_b)
+{
+    size_t a_from = first_byte(of_a), b_from = first_byte(of_b);
+    bool same_bytes = a_from == b_from && a->size == b->size;
+    return of_a->block.command && of_b->block.command && a_from < b_from + b->size &&
+           b_from < a_from + a->size &&
+           (!same_bytes || point_mask(a) << a->bit & point_mask(b) << b->bit);
+}
+
+bool point_writes_overlap(const Point *a, const Point *b)
+{
+    const Block *first = &a->write.block, *second = &b->write.block;
+    return (block_stride(first) ? block_stride(first) == block_stride(second)
+                                : block_equal(first, second)) &&
+           share_bits(a, &a->write, b, &b->write);
+}
+
+bool point_reads_overlap(const Point *a, const Point *b)
+{
+    const Block *first = &a->read.block, *second = &b->read.block;
+    return (block_stride(first) ? first->command == second->command : block_equal(first, second)) &&
+           share_bits(a, &a->read, b, &b->read);
+}
+
 void point_reorder(const Point *point, const uint8_t *from, uint8_t *to, size_t size)
 {
     for (size_t i = 0; i < size; i++) {

@@ -127,6 +127,10 @@ bool point_is_writable(const Point *point);
 bool point_has_own_alarms(const Point *point);
 // "boolean", "enum", "integer", "number", "string" or "action"
 const char *point_type_name(const Point *point);
+// Whether a write to one changes the other.
+bool point_writes_overlap(const Point *a, const Point *b);
+// Whether they are read from some of the same bits.
+bool point_reads_overlap(const Point *a, const Point *b);
 const Place *point_source(const Point *point);
 Value point_label_value(const Point *point, const Label *label);
 // What a text that someone typed means for this point. The result may borrow `text`.
@@ -134,6 +138,8 @@ Value point_parse(const Point *point, const char *text);
 
 // `field` has `available` bytes. The value may borrow from `reading`.
 void point_decode(const Point *point, const uint8_t *field, size_t available, Reading *reading);
+// Whether the value is null for a code that is none of the point's labels.
+bool point_is_unknown_code(const Value *value);
 // The value of a raw whole number.
 Value point_scaled(const Point *point, Decimal raw);
 // The value of a counter or its total, from raw steps.
@@ -150,6 +156,9 @@ uint64_t point_count_limit(const Point *point);
 uint64_t point_count_distance(const Point *point, uint64_t from, uint64_t to);
 // Changes only the point's own bits of `field`. Fails with ERROR_BAD_VALUE.
 bool point_encode(const Point *point, const Value *value, uint8_t *field, Error *error);
+
+// Whether it reads as `found` once `wanted` has been written.
+bool point_shows(const Point *point, const Value *wanted, const Value *found);
 
 // Fails with ERROR_BAD_VALUE.
 bool point_check_limits(const Point *point, const Value *value, Error *error);

@@ -68,10 +68,18 @@ static double widen(float single)
     return single;
 }
 
+#define UNKNOWN_CODE "unknown code "
+
+bool point_is_unknown_code(const Value *value)
+{
+    return value->kind == VALUE_NULL && value->text &&
+           strncmp(value->text, UNKNOWN_CODE, strlen(UNKNOWN_CODE)) == 0;
+}
+
 static Value unknown_code(const Value *code, Reading *reading)
 {
     char scratch[NUMBER_TEXT_SIZE];
-    snprintf(reading->text, sizeof reading->text, "unknown code %s", value_format(code, scratch));
+    snprintf(reading->text, sizeof reading->text, UNKNOWN_CODE "%s", value_format(code, scratch));
     reading->unknown_code = true;
     return value_null(reading->text);
 }

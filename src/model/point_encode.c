@@ -188,6 +188,16 @@ bool point_encode(const Point *point, const Value *value, uint8_t *field, Error 
     return true;
 }
 
+bool point_shows(const Point *point, const Value *wanted, const Value *found)
+{
+    uint8_t field[BLOCK_MAX] = {0};
+    Reading written;
+    if (!point_encode(point, wanted, field, &(Error){0}))
+        return false;
+    point_decode(point, field, sizeof field, &written);
+    return value_equal(&written.value, found);
+}
+
 bool point_check_limits(const Point *point, const Value *value, Error *error)
 {
     const Limits *limits = point->limits;

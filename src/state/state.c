@@ -150,10 +150,9 @@ void state_judge_again(State *state, Moment now)
 {
     for (size_t i = 0; i < state->config->profile->point_count; i++) {
         const Value *value = &state->values[i].value;
-        // A point that is null while it is in sight has shown an unknown code.
         if (state->points[i].alarm && state->values[i].memory->alarm.in_sight)
             watch_alarm(state, &state->points[i],
-                        &(Reading){*value, .unknown_code = value->kind == VALUE_NULL}, now);
+                        &(Reading){*value, .unknown_code = point_is_unknown_code(value)}, now);
     }
 }
 

@@ -27,11 +27,12 @@ function valueRow(point) {
 
 const isFlag = (point) => typeof point.value === "boolean" || (point.kind === "enum" && ["on", "off", "blink"].includes(point.value));
 const isWide = (device) => device.points.length > 6 || shownCounters(device).length > 0;
-const isWell = (device) => device.online && !device.unmonitored && !inAlarm(device);
+const holdsAll = (device) => !latest.not_held.some((point) => point.device === device.name);
+const isWell = (device) => device.online && holdsAll(device) && !device.unmonitored && !inAlarm(device);
 const inAlarm = (device) => device.points.some((point) => point.alarm);
 
 function tile(device) {
-  const state = !device.online ? "offline" : inAlarm(device) ? "alarm" : device.unmonitored ? "unmonitored" : "ok";
+  const state = !device.online ? "offline" : inAlarm(device) ? "alarm" : device.unmonitored ? "unmonitored" : holdsAll(device) ? "ok" : "not-held";
   const node = element("article", `tile ${state}${isWide(device) ? " wide" : ""}`, element("h3", "", device.name));
   node.dataset.device = device.name;
   node.title = [device.model, ...Object.entries(device.tags).map((tag) => tag.join(": ")), explain(device.reason)].join("\n").trim();
@@ -87,6 +88,11 @@ function openAlarms(overview) {
   });
 }
 
+function notHeld({ device, point, value, wanted, rule, error }) {
+  const values = `${formatValue({ value })}, ${words.wanted} ${formatValue({ value: wanted })}${rule ? ` (${rule})` : ""}`;
+  return element("div", "", element("b", "", device), ` ${pointName(point)} ${words.notHeld} ${values} · ${explain(error)}`);
+}
+
 // The name of the device that it begins with is kept.
 function busError(bus, devices) {
   const error = bus.warning || bus.last_error || "";
@@ -123,6 +129,7 @@ function render() {
   byId("clock").textContent = lastUpdate.toLocaleTimeString(LANGUAGE, { hourCycle: "h23" });
   patch(byId("figures"), figures(latest));
   patch(byId("alarms"), openAlarms(latest));
+  patch(byId("not-held"), latest.not_held.map(notHeld));
   patch(byId("group"), [new Option(words.bus, ""), ...tags.map((tag) => new Option(tag, tag))]);
   if (document.activeElement !== byId("group")) byId("group").value = view.get("group") || "";
   byId("history-link").hidden = !latest.history.on;
@@ -131,10 +138,10 @@ function render() {
   patch(byId("buses"), [busTable(latest)]);
 }
 
-// A screen for one row shows that row's alarms.
-function selectedAlarms(overview) {
+// A screen for one row shows that row's troubles.
+function keepSelected(overview) {
   const names = new Set(select(view.get("devices"), overview.devices).map(({ name }) => name));
-  return overview.alarms.filter((alarm) => names.has(alarm.device));
+  for (const list of ["alarms", "not_held"]) overview[list] = overview[list].filter(({ device }) => names.has(device));
 }
 
 async function refresh() {
@@ -148,7 +155,7 @@ async function refresh() {
     samplesOf.clear();
     if (hasRecordedCounters(overview)) recallTrends(overview).then(render, () => null); // it then starts empty
   }
-  overview.alarms = selectedAlarms(overview);
+  keepSelected(overview);
   sampleCounters(overview);
   const first = !latest;
   latest = overview;

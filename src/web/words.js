@@ -10,6 +10,7 @@ const WORDS = {
     online: "online", offline: "offline", perMinute: "/min", thisShift: "this shift", closed: "closed", open: "open",
     link: "link", up: "up", down: "down", load: "load", round: "round time", ms: "ms", timeouts: "timeouts",
     damaged: "damaged frames", lastError: "last error", history: "History", notWritten: "not written",
+    notHeld: "does not hold:", wanted: "should be",
     states: {
       on: "on", off: "off", blink: "blink", ok: "ok", away: "away", alarm: "alarm", disconnected: "disconnected",
       ground_fault: "ground fault", over_limit: "over limit", unknown: "unknown", unmonitored: "unmonitored",
@@ -34,6 +35,7 @@ const WORDS = {
     online: "在线", offline: "离线", perMinute: "/分", thisShift: "本班", closed: "闭合", open: "断开",
     link: "链路", up: "正常", down: "中断", load: "负载", round: "轮询耗时", ms: "毫秒", timeouts: "超时",
     damaged: "损坏帧", lastError: "最近错误", history: "历史记录", notWritten: "无法写入",
+    notHeld: "未保持：", wanted: "应为",
     states: {
       on: "开", off: "关", blink: "闪烁", ok: "正常", away: "离岗", alarm: "报警", disconnected: "断开",
       ground_fault: "接地故障", over_limit: "超限", unknown: "未知", unmonitored: "未监控", wrist_strap: "手环", mat: "台垫",
@@ -85,7 +87,8 @@ function explain(reason) {
 }
 
 // The names that a model gives its points. DI and DO are in use in any language.
-const POINT_NAMES = { zh: { strap: "手环", count: "计数", resistance: "电阻", mode: "模式", id_card: "ID卡", ic_card: "IC卡", barcode: "条码" } };
+const POINT_NAMES = { zh: { strap: "手环", count: "计数", resistance: "电阻", mode: "模式", id_card: "ID卡", ic_card: "IC卡", barcode: "条码",
+  upper_limit: "上限", lower_limit: "下限", alarm_delay: "报警延时", sensor: "传感器" } };
 
 function pointName(name) {
   const [, stem, number] = /^([a-z_]+?)(\d?)(_total)?$/.exec(name) || [];
