@@ -161,6 +161,9 @@ void job_sent(Job *job, Micros now)
     if (job->step != STEP_WRITE)
         return;
     job->wrote = true;
+    if (frame_lead(job)->flags & POINT_COUNTER)
+        job->items[job->cursor].closing_count =
+            point_count_value(frame_lead(job), job->count_before);
     tell_counter(job, COUNTER_SET_SENT);
 }
 

@@ -17,9 +17,10 @@
 
 typedef struct {
     size_t point;
-    Value wanted; // kept
-    Value result; // kept; null with a cause if it could not be read
-    bool done;    // `result` is set
+    Value wanted;        // kept
+    Value result;        // kept; null with a cause if it could not be read
+    Value closing_count; // of a counter, once its write has gone out; or null
+    bool done;           // `result` is set
 } JobItem;
 
 typedef enum {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/json_parse.h"
-#include "config/config.h"
+#include "core/commands.h"
 
 enum { EXIT_USAGE = 2 };
 
@@ -70,8 +70,9 @@ int complain(int status, const char *format, ...) PRINTF_LIKE(2);
 Config *load_config(const Arguments *arguments, bool with_files);
 // Complains and returns false if it is given and is no time. A bare number is seconds.
 bool duration_option(const Arguments *arguments, Option option, Micros *duration);
-// As control_ask, trying the service's state directory too if the configuration names none.
-int ask_daemon(const Config *config, const char *request, Micros patience, Buffer *reply);
+// As control_follow, trying the service's state directory too if the configuration names none.
+int ask_daemon(const Config *config, const char *request, Micros patience, ReplyTo progress,
+               Buffer *reply);
 // Words a negative errno from ask_daemon for the user. Returns false, as FAIL does.
 bool daemon_unreachable(int result, Error *error);
 // The same, for a tool that can do nothing without the daemon. Returns the exit status.

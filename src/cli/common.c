@@ -48,13 +48,14 @@ bool duration_option(const Arguments *arguments, Option option, Micros *duration
     return false;
 }
 
-int ask_daemon(const Config *config, const char *request, Micros patience, Buffer *reply)
+int ask_daemon(const Config *config, const char *request, Micros patience, ReplyTo progress,
+               Buffer *reply)
 {
-    int result = control_ask(config->state_dir, request, patience, reply);
+    int result = control_follow(config->state_dir, request, patience, progress, reply);
     // The service gets its directory from systemd, which a shell knows nothing of.
     if (result != -ECONNREFUSED || config->state_dir_given)
         return result;
-    result = control_ask(SERVICE_STATE_DIR, request, patience, reply);
+    result = control_follow(SERVICE_STATE_DIR, request, patience, progress, reply);
     return result == -EACCES && strcmp(config->path, DEFAULT_CONFIG_PATH) != 0 ? -ECONNREFUSED
                                                                                : result;
 }

@@ -1,31 +1,23 @@
 // `get` and `set`: the same commands as over MQTT, by way of the daemon if it holds the bus.
 #include <errno.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "base/json.h"
-#include "cli/cli.h"
-#include "cli/direct.h"
+#include "cli/call.h"
 #include "cli/service.h"
+#include "config/selection.h"
+#include "contract/command.h"
 #include "daemon/control.h"
 #include "store/directory.h"
 
-typedef struct {
-    const Arguments *arguments;
-    Config *config;
-    const DeviceConfig *device;
-    Micros timeout;
-    bool sets_counter;
-    Buffer command;
-} Call;
-
+// On the first device that has it.
 static const Point *find(const Call *call, const char *name)
 {
     size_t index;
-    Error error;
-    return profile_find(call->device->profile, name, &index, &error)
-               ? &call->device->profile->points[index]
-               : NULL;
+    for (size_t i = 0; i < call->device_count; i++)
+        if (profile_find(call->devices[i]->profile, name, &index, &(Error){0}))
+            return &call->devices[i]->profile->points[index];
+    return NULL;
 }
 
 static bool compose_get(Call *call)
@@ -65,77 +57,26 @@ static bool compose_set(Call *call)
     return true;
 }
 
-static bool obtain_reply(const Call *call, Buffer *reply, Error *error)
+static bool obtain_reply(Call *call, Buffer *reply, Error *error)
 {
     Buffer request = {0};
     json_begin(&request, NULL);
-    json_text(&request, "device", call->device->name);
-    json_text(&request, "link", call->device->bus->link.label);
+    json_text(&request, "device", call->devices[0]->name);
+    json_text(&request, "link", call->devices[0]->bus->link.label);
+    if (call->to_selection)
+        json_bool(&request, "selection", true);
     json_count(&request, "sent_at", (uint64_t)clock_now());
     json_text(&request, "command", call->command.data);
     json_end(&request);
-    int result = ask_daemon(call->config, request.data, call->timeout + 2 * MINUTE, reply);
+    int result = ask_daemon(call->config, request.data, call->timeout + 2 * MINUTE,
+                            (ReplyTo){.context = call, .progress = call_show_progress}, reply);
     buffer_free(&request);
     if (result == 0 && strcmp(reply->data, CONTROL_NOT_OURS) != 0)
         return true;
     if (result != 0 && result != -ECONNREFUSED)
         return daemon_unreachable(result, error);
     buffer_clear(reply);
-    return direct_command(call->config, call->device, call->command.data, call->sets_counter,
-                          call->arguments->options[OPTION_TRACE] != NULL, reply, error);
-}
-
-static void print_table(const Call *call, const cJSON *reply)
-{
-    Columns table = {0};
-    const cJSON *values = json_member(reply, "values");
-    for (const cJSON *each = values ? values->child : NULL; each; each = each->next) {
-        char scratch[NUMBER_TEXT_SIZE];
-        Value value = json_to_value(each);
-        const char *unit = json_member_text(json_member(reply, "units"), each->string);
-        columns_add(&table, "%s", each->string);
-        if (value.kind == VALUE_NULL)
-            columns_add(&table, "- (%s)",
-                        json_member_text(json_member(reply, "errors"), each->string));
-        else
-            columns_add(&table, "%s%s%s", value_format(&value, scratch), *unit ? " " : "", unit);
-        columns_end_row(&table);
-    }
-    if (values && !values->child)
-        printf("%s: done\n", call->device->name);
-    columns_print(&table);
-    if (json_member(reply, "warning"))
-        complain(EXIT_SUCCESS, "warning: %s", json_member_text(reply, "warning"));
-    if (cJSON_IsFalse(json_member(reply, "verified")))
-        complain(EXIT_SUCCESS, "%s acknowledged the write, which could not be read back",
-                 call->device->name);
-}
-
-static int report(const Call *call, const Buffer *text)
-{
-    static const ErrorCode usage_errors[] = {ERROR_BAD_REQUEST, ERROR_UNKNOWN_POINT,
-                                             ERROR_BAD_VALUE};
-    Error error;
-    cJSON *reply = json_parse(buffer_text(text), text->length, &error);
-    if (!reply)
-        return complain(EXIT_FAILURE, "the daemon's reply is cut short");
-    const cJSON *failure = json_member(reply, "error");
-    const char *code = json_member_text(failure, "code");
-    if (call->arguments->options[OPTION_JSON]) {
-        cJSON_DeleteItemFromObjectCaseSensitive(reply, "units");
-        char *json = xchecked(cJSON_PrintUnformatted(reply));
-        puts(json);
-        cJSON_free(json);
-    } else {
-        print_table(call, reply);
-    }
-    int status = failure ? complain(EXIT_FAILURE, "%s: %s (%s)", call->device->name,
-                                    json_member_text(failure, "message"), code)
-                         : EXIT_SUCCESS;
-    for (size_t i = 0; i < COUNT_OF(usage_errors); i++)
-        status = strcmp(code, error_name(usage_errors[i])) == 0 ? EXIT_USAGE : status;
-    cJSON_Delete(reply);
-    return status;
+    return direct_command(call, reply, error);
 }
 
 static bool names_a_counter_to_set(const Call *call)
@@ -152,40 +93,75 @@ static bool names_a_counter_to_set(const Call *call)
     return found;
 }
 
+static bool select_devices(Call *call, const char *selection, Error *error)
+{
+    free((void *)call->devices);
+    call->devices = selection_find(call->config, selection, &call->device_count, error);
+    return call->devices != NULL;
+}
+
 // The service would take a counter that was set behind its back for parts that were made.
-static void defer_to_service(Call *call)
+static bool defer_to_service(Call *call, Error *error)
 {
     Config *service = service_load();
-    const DeviceConfig *twin = service_twin(service, call->config, call->device);
-    if (twin && call->sets_counter) {
-        if (strcmp(service->path, call->config->path) != 0)
+    const DeviceConfig *twin = NULL, *own = NULL;
+    for (size_t i = 0; i < call->device_count && !twin; i++)
+        twin = service_twin(service, call->config, own = call->devices[i]);
+    bool good = true, other_file = twin && strcmp(service->path, call->config->path) != 0;
+    if (other_file && call->sets_counter && call->to_selection) {
+        good =
+            FAIL(error, "the service counts the parts of %s; to set many of its counters, use %s",
+                 own->name, service->path);
+    } else if (twin && call->sets_counter) {
+        if (other_file)
             complain(EXIT_SUCCESS, "this is the service's device \"%s\", so %s applies", twin->name,
                      service->path);
         config_release(call->config);
         call->config = config_hold(service);
-        call->device = twin;
-    } else if (twin && strcmp(twin->name, call->device->name) == 0 &&
+        good = select_devices(call, call->to_selection ? call->arguments->words[0] : twin->name,
+                              error);
+    } else if (twin && strcmp(twin->name, own->name) == 0 &&
                directory_has_store(service->state_dir)) {
         call->config->state_dir = arena_strdup(&call->config->arena, service->state_dir);
     }
     config_release(service);
+    return good;
+}
+
+static size_t most_on_one_bus(const Call *call)
+{
+    size_t most = 0;
+    for (size_t i = 0, count = 0; i < call->device_count; i++) {
+        count = i && call->devices[i]->bus == call->devices[i - 1]->bus ? count + 1 : 1;
+        most = MAX(most, count);
+    }
+    return most;
 }
 
 static int perform(Call *call, bool (*compose)(Call *))
 {
+    const char *selection = call->arguments->words[0];
     Error error;
-    call->device = config_find_device(call->config, call->arguments->words[0], &error);
-    if (!call->device)
+    if (!select_devices(call, selection, &error))
         return complain(EXIT_USAGE, "%s: %s", call->config->path, error.message);
+    call->to_selection = !table_get(&call->config->devices, selection);
     call->sets_counter = compose == compose_set && names_a_counter_to_set(call);
-    defer_to_service(call);
+    if (!defer_to_service(call, &error))
+        return complain(EXIT_FAILURE, "%s", error.message);
+    // Each further device on a bus adds a fifth.
+    call->timeout = MIN(call->timeout * (Micros)(most_on_one_bus(call) + 4) / 5, HOUR);
+    call->shown_at = clock_now();
     json_begin(&call->command, NULL);
+    if (call->to_selection)
+        json_text(&call->command, "devices", selection);
     if (!duration_option(call->arguments, OPTION_TIMEOUT, &call->timeout) || !compose(call))
         return EXIT_USAGE;
-    json_duration(&call->command, "timeout", call->timeout);
+    // The daemon gives a write the same time by itself, and then does not read it back for as long.
+    if (compose == compose_get || call->arguments->options[OPTION_TIMEOUT])
+        json_duration(&call->command, "timeout", call->timeout);
     json_end(&call->command);
     Buffer reply = {0};
-    int status = obtain_reply(call, &reply, &error) ? report(call, &reply)
+    int status = obtain_reply(call, &reply, &error) ? call_show_reply(call, &reply)
                                                     : complain(EXIT_FAILURE, "%s", error.message);
     buffer_free(&reply);
     return status;
@@ -197,6 +173,7 @@ static int run_call(const Arguments *arguments, bool (*compose)(Call *), Micros 
     Call call = {.arguments = arguments, .config = config, .timeout = timeout};
     int status = config ? perform(&call, compose) : EXIT_USAGE;
     buffer_free(&call.command);
+    free((void *)call.devices);
     config_release(call.config);
     return status;
 }
@@ -209,5 +186,5 @@ int run_get(const Arguments *arguments)
 
 int run_set(const Arguments *arguments)
 {
-    return run_call(arguments, compose_set, 5 * SECOND);
+    return run_call(arguments, compose_set, DEFAULT_TIMEOUT);
 }

@@ -74,13 +74,13 @@ static const Subcommand subcommands[] = {
      TAKES(CONFIG), 0, 0},
     {"status", "[-c FILE]", "show the running daemon's alarms, buses and devices", run_status,
      TAKES(CONFIG) | TAKES(JSON), 0, 0},
-    {"get", "[-c FILE] DEVICE [POINT...]", "read points now; all of them by default", run_get,
+    {"get", "[-c FILE] DEVICES [POINT...]", "read points now; all of them by default", run_get,
      ACCESS_OPTIONS, 1, SIZE_MAX},
-    {"set", "[-c FILE] DEVICE POINT=VALUE...", "write points now, or name one action", run_set,
+    {"set", "[-c FILE] DEVICES POINT=VALUE...", "write points now, or name one action", run_set,
      ACCESS_OPTIONS | TAKES(PERMANENT), 2, SIZE_MAX},
-    {"report", "[-c FILE] [SELECTION]", "show alarms, states and parts, by shift, hour or day",
+    {"report", "[-c FILE] [DEVICES]", "show alarms, states and parts, by shift, hour or day",
      run_report, HISTORY_OPTIONS | TAKES(BY) | TAKES(ONLY), 0, 1},
-    {"events", "[-c FILE] [SELECTION]", "list the recorded events", run_events, HISTORY_OPTIONS, 0,
+    {"events", "[-c FILE] [DEVICES]", "list the recorded events", run_events, HISTORY_OPTIONS, 0,
      1},
     {"scan", "PORT|HOST:PORT", "find devices, and print a configuration for them", run_scan,
      LINE_OPTIONS | TAKES(ADDRESSES) | TAKES(PROTOCOLS) | TAKES(WAIT), 1, 1},
@@ -96,8 +96,10 @@ static void print_overview(FILE *to)
 {
     fputs("usage: fieldpost COMMAND [OPTION...]\n\n", to);
     for (const Subcommand *each = subcommands; each < subcommands + COUNT_OF(subcommands); each++)
-        fprintf(to, "  %-8s%-33s%s\n", each->name, each->operands, each->help);
-    fputs("\n\"fieldpost COMMAND --help\" lists a command's options. See also fieldpost(8).\n", to);
+        fprintf(to, "  %-8s%-34s%s\n", each->name, each->operands, each->help);
+    fputs("\nDEVICES is a name, a pattern such as 'bench-*', or a tag such as row=A.\n"
+          "\"fieldpost COMMAND --help\" lists a command's options. See also fieldpost(8).\n",
+          to);
 }
 
 static void print_usage(const Subcommand *subcommand, FILE *to)

@@ -49,7 +49,7 @@ int run_reload(const Arguments *arguments)
     if (!config)
         return EXIT_USAGE;
     Buffer reply = {0};
-    int result = ask_daemon(config, "{\"reload\":true}", MINUTE, &reply);
+    int result = ask_daemon(config, "{\"reload\":true}", MINUTE, (ReplyTo){0}, &reply);
     int status = result == 0             ? report_reload(&reply)
                  : signal_main_process() ? EXIT_SUCCESS
                                          : complain_of_no_daemon(config, result);

@@ -155,7 +155,7 @@ int run_status(const Arguments *arguments)
         return EXIT_USAGE;
     Buffer reply = {0};
     Error error;
-    int result = ask_daemon(config, "{}", 10 * SECOND, &reply);
+    int result = ask_daemon(config, "{}", 10 * SECOND, (ReplyTo){0}, &reply);
     cJSON *overview = result == 0 ? json_parse(reply.data, reply.length, &error) : NULL;
     if (result != 0) {
         complain_of_no_daemon(config, result);

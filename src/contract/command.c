@@ -7,15 +7,14 @@
 #include "config/writes.h"
 
 #define BAD_REQUEST(error, ...) FAIL_AS(error, ERROR_BAD_REQUEST, __VA_ARGS__)
-#define DEFAULT_TIMEOUT (5 * SECOND)
 #define SHORTEST_APPLY_TIME (3 * SECOND)
 #define LONGEST_APPLY_TIME (15 * SECOND)
 enum { LONGEST_TIMEOUT_SECONDS = 3600, MAX_ID_BYTES = 256 };
 
 static bool check_keys(const cJSON *root, Error *error)
 {
-    static const char *const keys[] = {"set",     "get",      "do",       "id",
-                                       "timeout", "deadline", "permanent"};
+    static const char *const keys[] = {"set",     "get",      "do",        "id",
+                                       "timeout", "deadline", "permanent", "devices"};
     enum { VERBS = 3 };
     int verbs = 0;
     for (const cJSON *member = root->child; member; member = member->next) {
@@ -57,6 +56,11 @@ bool command_parse(Command *command, const char *payload, size_t size, Error *er
     if (id && !cJSON_IsNull(id) && !command->id)
         return BAD_REQUEST(error, "\"id\" must be a number, or a text of at most %d bytes",
                            MAX_ID_BYTES);
+    const cJSON *devices = json_member(command->root, "devices");
+    if (devices && !cJSON_IsString(devices))
+        return BAD_REQUEST(error,
+                           "\"devices\" takes a selection, such as \"row=A\" or \"bench-*\"");
+    command->selection = devices ? devices->valuestring : NULL;
     return check_keys(command->root, error);
 }
 
@@ -187,7 +191,7 @@ static bool plan_deadline(const cJSON *deadline, Moment now, Job *job)
     return true;
 }
 
-static bool plan_options(const cJSON *root, Micros arrived, Job *job)
+static bool plan_options(const cJSON *root, Micros arrived, Micros extra, Job *job)
 {
     const cJSON *permanent = json_member(root, "permanent");
     double seconds = json_member(root, "timeout") ? json_member_real(root, "timeout")
@@ -201,17 +205,18 @@ static bool plan_options(const cJSON *root, Micros arrived, Job *job)
     job->deadline = arrived + (Micros)(seconds * (double)SECOND);
     job->apply_time =
         MIN(MAX((job->deadline - arrived) / 2, SHORTEST_APPLY_TIME), LONGEST_APPLY_TIME);
+    job->deadline += json_member(root, "timeout") ? 0 : extra;
     job->permanent = cJSON_IsTrue(permanent);
     return true;
 }
 
-bool command_plan(const Command *command, Micros arrived, Moment now, Job *job)
+bool command_plan(const Command *command, Micros arrived, Micros extra, Moment now, Job *job)
 {
     const cJSON *get = json_member(command->root, "get"),
                 *action = json_member(command->root, "do");
     Value done = value_bool(true);
     job->writes = !get;
-    if (!plan_options(command->root, arrived, job) ||
+    if (!plan_options(command->root, arrived, extra, job) ||
         !plan_deadline(json_member(command->root, "deadline"), now, job))
         return false;
     if (get)
@@ -226,66 +231,4 @@ void command_release(Command *command)
 {
     cJSON_Delete(command->root);
     free(command->id);
-}
-
-static void add_if_any(Buffer *out, const char *key, Buffer *members, bool always)
-{
-    if (members->length || always) {
-        json_begin(out, key);
-        buffer_add(out, buffer_text(members));
-        json_end(out);
-    }
-    buffer_free(members);
-}
-
-static void add_results(const Job *job, bool with_units, Buffer *out)
-{
-    Buffer values = {0}, errors = {0}, units = {0};
-    for (size_t i = 0; i < job->item_count; i++) {
-        const JobItem *item = &job->items[i];
-        const Point *point = &job->device->points[item->point];
-        if (!item->done || point->flags & POINT_ABSENT || point->type == TYPE_ACTION)
-            continue;
-        json_value(&values, point->name, &item->result);
-        if (item->result.kind == VALUE_NULL)
-            json_text(&errors, point->name, item->result.text ? item->result.text : "not read");
-        if (with_units && point->unit)
-            json_text(&units, point->name, point->unit);
-    }
-    add_if_any(out, "values", &values, !job->error.code);
-    add_if_any(out, "errors", &errors, false);
-    add_if_any(out, "units", &units, false);
-}
-
-static void add_warning(const Job *job, Buffer *out)
-{
-    for (const JobItem *item = job->items; job->wrote && item < job->items + job->item_count;
-         item++) {
-        const Point *point = &job->device->points[item->point];
-        if (point->warning && value_to_double(&item->wanted) != 0) {
-            json_text(out, "warning", point->warning);
-            return;
-        }
-    }
-}
-
-void command_reply(const char *id, const Job *job, const Error *error, bool with_units, Buffer *out)
-{
-    json_begin(out, NULL);
-    if (id)
-        json_raw(out, "id", id);
-    json_bool(out, "ok", !error->code);
-    if (job && job->unverified)
-        json_bool(out, "verified", false);
-    if (job) {
-        add_warning(job, out);
-        add_results(job, with_units, out);
-    }
-    if (error->code) {
-        json_begin(out, "error");
-        json_text(out, "code", error_name(error->code));
-        json_text(out, "message", error->message);
-        json_end(out);
-    }
-    json_end(out);
 }

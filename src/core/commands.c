@@ -5,11 +5,13 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "config/writes.h"
-#include "contract/command.h"
+#include "config/selection.h"
+#include "contract/reply.h"
+#include "core/errand.h"
 
 #define REMEMBERED_FOR MINUTE
 enum { REMEMBERED_BYTES = 16 << 20, RECORD_OVERHEAD = 160, MAX_REPEATS_WAITING = 64 };
+enum { MOST_DEVICES_AT_WORK = 2 * MAX_DEVICES };
 
 typedef struct Record {
     struct Record *newer;
@@ -21,12 +23,9 @@ typedef struct Record {
 } Record;
 
 typedef struct Running {
-    Job job; // first, so that its callback can find the rest
     Commands *commands;
-    LiveDevice *device;
-    char *id;
-    bool with_units;
-    Record *record; // NULL for a command with no id
+    size_t selected; // devices; 0 for a command to one
+    Record *record;  // NULL for a command with no id
     ReplyTo *waiting;
     size_t waiting_count;
 } Running;
@@ -45,7 +44,7 @@ static void forget_older_than(Commands *commands, Micros moment)
 
 static void remember(Commands *commands, Record *record, const char *reply, ErrorCode outcome)
 {
-    record->finished_at = record->running->device->publisher->world->now.monotonic;
+    record->finished_at = commands->world->now.monotonic;
     record->running = NULL;
     record->reply = xstrdup(reply);
     record->outcome = outcome;
@@ -63,7 +62,7 @@ static void answer(Commands *commands, ReplyTo reply_to, const char *reply, cons
 static void refuse(Commands *commands, const char *id, const Error *error, ReplyTo reply_to)
 {
     Buffer reply = {0};
-    command_reply(id, NULL, error, false, &reply);
+    reply_write(id, NULL, error, false, &reply);
     answer(commands, reply_to, reply.data, error);
     buffer_free(&reply);
 }
@@ -74,55 +73,71 @@ static void add_waiting(Running *running, ReplyTo reply_to)
     running->waiting[running->waiting_count++] = reply_to;
 }
 
-static void on_finished(Job *job)
+static void on_progress(void *context)
 {
-    Running *running = (Running *)job;
-    Buffer reply = {0};
-    live_device_complete_totals(running->device, job);
-    command_reply(running->id, job, &job->error, running->with_units, &reply);
-    if (running->record && job->error.code == ERROR_BUSY) { // it never ran, and may be tried again
-        table_remove(&running->commands->by_key, running->record->key);
-        free(running->record);
-    } else if (running->record) {
-        remember(running->commands, running->record, reply.data, job->error.code);
-    }
+    const Running *running = context;
     for (size_t i = 0; i < running->waiting_count; i++)
-        answer(running->commands, running->waiting[i], reply.data, &job->error);
-    buffer_free(&reply);
-    job_release(job);
+        if (running->waiting[i].progress)
+            running->waiting[i].progress(running->waiting[i].context);
+}
+
+static void on_finished(void *context, const char *reply, const Error *outcome, bool run)
+{
+    Running *running = context;
+    Commands *commands = running->commands;
+    if (running->record && run) {
+        remember(commands, running->record, reply, outcome->code);
+    } else if (running->record) {
+        table_remove(&commands->by_key, running->record->key);
+        free(running->record);
+    }
+    commands->devices_at_work -= running->selected;
+    for (size_t i = 0; i < running->waiting_count; i++)
+        answer(commands, running->waiting[i], reply, outcome);
     free(running->waiting);
-    free(running->id);
     free(running);
+}
+
+// The result is an array to free, or NULL with the error.
+static LiveDevice **select_devices(const Commands *commands, const char *selection, size_t *count,
+                                   Error *error)
+{
+    const DeviceConfig **found = selection_find(commands->config, selection, count, error);
+    if (found && commands->devices_at_work + *count > MOST_DEVICES_AT_WORK)
+        error_set(error, ERROR_BUSY, "commands for too many devices are waiting");
+    LiveDevice **devices = error->code ? NULL : xcalloc(*count, sizeof(LiveDevice *));
+    for (size_t i = 0; devices && i < *count; i++)
+        devices[i] = table_get(commands->devices, found[i]->name);
+    free((void *)found);
+    return devices;
 }
 
 static void start(Commands *commands, const Order *order, const Command *command, const char *key,
                   ReplyTo reply_to, Moment now)
 {
-    Running *running = xcalloc(1, sizeof *running);
-    Job *job = &running->job;
-    *running = (Running){.job = {.device = order->device->device, .finished = on_finished},
-                         .commands = commands,
-                         .device = order->device,
-                         .with_units = order->with_units};
-    running->id = command->id ? xstrdup(command->id) : NULL;
-    add_waiting(running, reply_to);
-    bool planned = command_plan(command, order->arrived, now, job);
-    for (size_t i = 0; planned && job->writes && i < job->item_count; i++)
-        planned = writes_check_not_held(commands->config, job->device->config,
-                                        &job->device->points[job->items[i].point], &job->error);
-    if (!planned) {
-        on_finished(job);
+    Error error = {0};
+    size_t count = 0;
+    LiveDevice **selected =
+        order->device ? NULL : select_devices(commands, command->selection, &count, &error);
+    if (error.code) {
+        refuse(commands, command->id, &error, reply_to);
         return;
     }
-    job->deadline = MIN(job->deadline, order->arrived + order->expiry);
+    Running *running = xcalloc(1, sizeof *running);
+    *running = (Running){commands, count};
+    commands->devices_at_work += count;
+    add_waiting(running, reply_to);
     if (command->id) {
         running->record = xcalloc(1, sizeof *running->record);
         running->record->running = running;
         snprintf(running->record->key, sizeof running->record->key, "%s", key);
         table_put(&commands->by_key, key, running->record);
     }
-    if (!live_bus_submit(order->device->bus, job, now))
-        on_finished(job);
+    errand_start(&(ErrandPlan){selected ? selected : &order->device, MAX(count, 1),
+                               commands->config, order->arrived, order->expiry, order->with_units,
+                               running, on_progress, on_finished},
+                 command, now);
+    free(selected);
 }
 
 static void dispatch(Commands *commands, const Order *order, const Command *command,
@@ -130,7 +145,8 @@ static void dispatch(Commands *commands, const Order *order, const Command *comm
 {
     char key[sizeof((Record *)NULL)->key];
     snprintf(key, sizeof key, "%" PRIx64,
-             hash_text(command_fingerprint(command), order->device->state.config->name));
+             hash_text(command_fingerprint(command),
+                       order->device ? order->device->state.config->name : ""));
     forget_older_than(commands, now.monotonic - REMEMBERED_FOR);
     const Record *first = command->id ? table_get(&commands->by_key, key) : NULL;
     if (first && first->reply)
@@ -148,11 +164,22 @@ void commands_run(Commands *commands, const Order *order, ReplyTo reply_to, Mome
 {
     Command command;
     Error error;
-    bool parsed = command_parse(&command, order->payload, order->size, &error);
-    if (parsed && order->device)
-        dispatch(commands, order, &command, reply_to, now);
+    if (!command_parse(&command, order->payload, order->size, &error))
+        refuse(commands, command.id, &error, reply_to);
+    else if (order->refusal)
+        refuse(commands, command.id, order->refusal, reply_to);
+    else if (order->device && command.selection)
+        refuse(commands, command.id,
+               &(Error){ERROR_BAD_REQUEST,
+                        "\"devices\" is for the topic PREFIX/cmd, not a device's own"},
+               reply_to);
+    else if (!order->device && !command.selection)
+        refuse(commands, command.id,
+               &(Error){ERROR_BAD_REQUEST,
+                        "a command on this topic needs \"devices\", such as \"row=A\""},
+               reply_to);
     else
-        refuse(commands, command.id, parsed ? order->unknown : &error, reply_to);
+        dispatch(commands, order, &command, reply_to, now);
     command_release(&command);
 }
 

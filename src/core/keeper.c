@@ -192,7 +192,9 @@ static Micros work(Keeper *keeper, Micros now)
         if (is_polled(keeper, hold))
             look_at_state(keeper, hold);
         reads |= !is_polled(keeper, hold);
-        must_read_first |= !is_polled(keeper, hold) && hold_write_at(hold) <= now && !just_read;
+        // Also for another's sake, so that all that differs goes in one write.
+        must_read_first |= !is_polled(keeper, hold) && !just_read &&
+                           MIN(hold_write_at(hold), keeper->read_at) <= now;
         write_at = MIN(write_at, hold_write_at(hold));
     }
     Micros due = MIN(write_at, reads ? keeper->read_at : NEVER);

@@ -111,14 +111,6 @@ void live_bus_free(LiveBus *bus)
     free(bus);
 }
 
-bool live_bus_submit(LiveBus *bus, Job *job, Moment now)
-{
-    if (!scheduler_submit(&bus->scheduler, job))
-        return false;
-    live_bus_run(bus, now);
-    return true;
-}
-
 bool live_bus_await_store(LiveBus *bus)
 {
     bus->awaited_batch = publisher_flush(bus->publisher, true);

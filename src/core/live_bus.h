@@ -34,7 +34,5 @@ void live_bus_stored(LiveBus *bus, uint64_t batch, Moment now);
 
 // Has live_device_do_chores called at `at`, at the latest.
 void live_bus_plan_chores(LiveDevice *live, Micros at);
-// The job may finish before this returns. False, with the job's error set, if it was not taken.
-bool live_bus_submit(LiveBus *bus, Job *job, Moment now);
 // Stores what has changed. If this returns true, the scheduler is resumed once that is done.
 bool live_bus_await_store(LiveBus *bus);

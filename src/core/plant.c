@@ -23,6 +23,7 @@ typedef struct {
 void plant_init(Plant *plant, World world, const char *prefix, Table memos, int64_t last_id)
 {
     *plant = (Plant){.world = world};
+    plant->commands = (Commands){.devices = &plant->device_by_name, .world = &plant->world};
     publisher_init(&plant->publisher, &plant->world, prefix, memos, last_id);
 }
 
@@ -223,13 +224,14 @@ void plant_recall(Plant *plant, Table memos, Moment now)
     plant_apply(plant, plant->config, now);
 }
 
-LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Moment now)
+void plant_open_some(Plant *plant, Config *config, const BusConfig *settings, size_t count,
+                     Moment now)
 {
-    LiveBus **buses = xcalloc(1, sizeof(LiveBus *));
+    LiveBus **buses = xcalloc(count, sizeof(LiveBus *));
     take_config(plant, config, now);
-    buses[0] = live_bus_open(config, bus, &plant->publisher);
-    adopt_buses(plant, buses, 1);
-    return buses[0];
+    for (size_t i = 0; i < count; i++)
+        buses[i] = live_bus_open(config, &settings[i], &plant->publisher);
+    adopt_buses(plant, buses, count);
 }
 
 void plant_stop(Plant *plant, const char *reason, Moment now)

@@ -21,8 +21,10 @@ void plant_init(Plant *plant, World world, const char *prefix, Table memos, int6
 size_t plant_apply(Plant *plant, Config *config, Moment now);
 // Starts every bus again from these memos, which could not be read at first. Takes them over.
 void plant_recall(Plant *plant, Table memos, Moment now);
-// For a tool: starts one bus, and leaves what is stored of the others as it is.
-LiveBus *plant_open_alone(Plant *plant, Config *config, const BusConfig *bus, Moment now);
+// For a tool: starts these buses, with no rules or held settings, and leaves what is stored of the
+// others as it is.
+void plant_open_some(Plant *plant, Config *config, const BusConfig *settings, size_t count,
+                     Moment now);
 // Answers the waiting commands with `reason`. Later ones find no device.
 void plant_stop(Plant *plant, const char *reason, Moment now);
 void plant_release(Plant *plant);

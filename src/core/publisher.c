@@ -57,7 +57,7 @@ static void plan_flush(Publisher *publisher)
 
 const char *publisher_topic(Publisher *publisher, const char *device, const char *leaf)
 {
-    const char *parts[] = {publisher->prefix, "/", device, "/", leaf};
+    const char *parts[] = {publisher->prefix, device ? "/" : "", device ? device : "", "/", leaf};
     buffer_clear(&publisher->topic);
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         buffer_add(&publisher->topic, parts[i]);

@@ -28,7 +28,7 @@ void publisher_release(Publisher *publisher);
 // Returns what World.store does, or 0 if there was nothing to store.
 uint64_t publisher_flush(Publisher *publisher, bool urgent);
 
-// These two are valid until the next call.
+// These two are valid until the next call. Without a `device`, the topic is the bridge's own.
 const char *publisher_topic(Publisher *publisher, const char *device, const char *leaf);
 Buffer *publisher_blank_payload(Publisher *publisher);
 

@@ -68,6 +68,12 @@ static void send_reply(void *context, const char *reply, const Error *outcome)
     on_writable(peer);
 }
 
+// JSON may begin with spaces, so each stands for a device that has finished.
+static void send_progress(void *context)
+{
+    send(((Peer *)context)->fd, " ", 1, MSG_NOSIGNAL);
+}
+
 static void on_readable(void *context)
 {
     Peer *peer = context;
@@ -85,7 +91,8 @@ static void on_readable(void *context)
         return;
     }
     watch_detach(&peer->watch);
-    peer->control->handler(peer->control->context, request, (ReplyTo){send_reply, peer});
+    peer->control->handler(peer->control->context, request,
+                           (ReplyTo){send_reply, peer, send_progress});
     cJSON_Delete(request);
 }
 
@@ -154,17 +161,28 @@ void control_close(Control *control)
     free(control);
 }
 
-static int converse(int fd, const char *request, Buffer *reply)
+static int converse(int fd, const char *request, ReplyTo progress, Buffer *reply)
 {
     char chunk[8192];
     ssize_t size = send(fd, request, strlen(request), MSG_NOSIGNAL);
     shutdown(fd, SHUT_WR);
-    while (size > 0 && (size = read(fd, chunk, sizeof chunk)) > 0)
-        buffer_append(reply, chunk, (size_t)size);
+    while (size > 0 && (size = read(fd, chunk, sizeof chunk)) > 0) {
+        ssize_t start = 0;
+        for (; !reply->length && start < size && chunk[start] == ' '; start++)
+            if (progress.progress)
+                progress.progress(progress.context);
+        buffer_append(reply, chunk + start, (size_t)(size - start));
+    }
     return size < 0 ? -(errno == EAGAIN ? ETIMEDOUT : errno) : reply->length ? 0 : -ECONNRESET;
 }
 
 int control_ask(const char *directory, const char *request, Micros patience, Buffer *reply)
+{
+    return control_follow(directory, request, patience, (ReplyTo){0}, reply);
+}
+
+int control_follow(const char *directory, const char *request, Micros patience, ReplyTo progress,
+                   Buffer *reply)
 {
     int parent = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (parent < 0)
@@ -174,7 +192,7 @@ int control_ask(const char *directory, const char *request, Micros patience, Buf
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), result;
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
     if (connect(fd, (struct sockaddr *)&address, sizeof address) == 0)
-        result = converse(fd, request, reply);
+        result = converse(fd, request, progress, reply);
     else
         result = errno == ENOENT ? -ECONNREFUSED : -errno;
     close(fd);

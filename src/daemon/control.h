@@ -20,3 +20,6 @@ void control_close(Control *control);
 // The client's side, which blocks. Returns 0 or a negative errno; -ECONNREFUSED if no daemon runs
 // there.
 int control_ask(const char *directory, const char *request, Micros patience, Buffer *reply);
+// The same, with the `progress` of a command for a selection.
+int control_follow(const char *directory, const char *request, Micros patience, ReplyTo progress,
+                   Buffer *reply);

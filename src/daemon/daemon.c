@@ -82,8 +82,9 @@ static void on_control(void *context, const cJSON *request, ReplyTo reply_to)
     } else if (device && strcmp(device->state.config->bus->link.label,
                                 json_member_text(request, "link")) == 0) {
         commands_run(&daemon->plant.commands,
-                     &(Order){device, NULL, payload, strlen(payload),
-                              sent_at ? MIN(sent_at, clock_now()) : clock_now(), NEVER, true},
+                     &(Order){json_member(request, "selection") ? NULL : device, NULL, payload,
+                              strlen(payload), sent_at ? MIN(sent_at, clock_now()) : clock_now(),
+                              NEVER, true},
                      reply_to, clock_moment());
     } else {
         reply_to.send(reply_to.context, CONTROL_NOT_OURS, &none);

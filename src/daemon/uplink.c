@@ -13,6 +13,7 @@ enum { COMMANDS_A_TURN = 32, ANNOUNCEMENTS_A_TURN = 64 };
 typedef struct {
     Daemon *daemon;
     Inbound *inbound;
+    bool to_selection;
     char device[];
 } Caller;
 
@@ -37,17 +38,20 @@ static void send_reply(void *context, const char *reply, const Error *outcome)
     Caller *caller = context;
     Daemon *daemon = caller->daemon;
     const Inbound *inbound = caller->inbound;
-    const char *topic = may_reply_on(inbound->response_topic, daemon->plant.publisher.prefix)
-                            ? inbound->response_topic
-                            : publisher_topic(&daemon->plant.publisher, caller->device, "reply");
+    const char *topic =
+        may_reply_on(inbound->response_topic, daemon->plant.publisher.prefix)
+            ? inbound->response_topic
+            : publisher_topic(&daemon->plant.publisher,
+                              caller->to_selection ? NULL : caller->device, "reply");
     Message *message = message_new(MESSAGE_REPLY, topic, reply, strlen(reply));
     session_send(daemon->session, inbound->correlation
                                       ? message_with_correlation(message, inbound->correlation,
                                                                  inbound->correlation_size)
                                       : message);
     if (outcome->code && log_allowed(&daemon->command_log, "commands"))
-        log_line(LEVEL_WARNING, "a command for %.140s failed (%s): %s", caller->device,
-                 error_name(outcome->code), outcome->message);
+        log_line(LEVEL_WARNING, "a command for %.140s failed (%s): %s",
+                 caller->to_selection ? "a selection" : caller->device, error_name(outcome->code),
+                 outcome->message);
     free(caller->inbound);
     free(caller);
 }
@@ -56,6 +60,10 @@ static void take_command(Daemon *daemon, Inbound *inbound)
 {
     const char *end = strrchr(inbound->topic, '/');
     const char *start = end ? memrchr(inbound->topic, '/', (size_t)(end - inbound->topic)) : NULL;
+    const char *prefix = daemon->plant.publisher.prefix;
+    bool to_selection = end && end - inbound->topic == (ptrdiff_t)strlen(prefix) &&
+                        strncmp(inbound->topic, prefix, strlen(prefix)) == 0;
+    start = to_selection ? end - 1 : start;
     if (inbound->retained && log_allowed(&daemon->command_log, "commands"))
         log_line(LEVEL_WARNING,
                  "ignored a retained command on %.400s; publish commands without the retain flag",
@@ -65,18 +73,19 @@ static void take_command(Daemon *daemon, Inbound *inbound)
         return;
     }
     Caller *caller = xcalloc(1, sizeof *caller + (size_t)(end - start));
-    *caller = (Caller){.daemon = daemon, .inbound = inbound};
+    *caller = (Caller){daemon, inbound, to_selection};
     memcpy(caller->device, start + 1, (size_t)(end - start - 1));
-    Error unknown = {ERROR_EXPIRED, "not sent: fieldpost is stopping"};
+    Error refusal = {ERROR_EXPIRED, "not sent: fieldpost is stopping"};
     Order order = {table_get(&daemon->plant.device_by_name, caller->device),
-                   &unknown,
+                   NULL,
                    inbound->payload,
                    inbound->size,
                    inbound->arrived,
                    inbound->expiry,
                    false};
-    if (!order.device && !daemon->stopping)
-        config_find_device(daemon->config, caller->device, &unknown);
+    if (daemon->stopping ||
+        (!to_selection && !config_find_device(daemon->config, caller->device, &refusal)))
+        order.refusal = &refusal;
     commands_run(&daemon->plant.commands, &order, (ReplyTo){send_reply, caller}, clock_moment());
 }
 

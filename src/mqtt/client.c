@@ -245,8 +245,7 @@ bool client_subscribe(Client *client, const char *filter, Error *error)
     }
     if (granted >= 0 && granted < FIRST_FAILURE_CODE)
         return true;
-    return FAIL(error, "the broker refused our subscription to %s (%s), so no command can arrive",
-                filter,
+    return FAIL(error, "the broker refused our subscription to %s (%s)", filter,
                 granted < 0              ? "no answer"
                 : client->terms.version5 ? reason_of((unsigned)granted).text
                                          : "no reason given");

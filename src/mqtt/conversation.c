@@ -13,6 +13,7 @@
 #define NOTICEABLE_STALL (3 * SECOND)
 #define FIRST_SUBSCRIBE_PAUSE (250 * MILLISECOND)
 #define LONGEST_SUBSCRIBE_PAUSE (10 * SECOND)
+#define PAUSE_AFTER_CLOSING HOUR
 
 static void take(void *context, int64_t in_hand_from, MessageList *list)
 {
@@ -91,22 +92,55 @@ static void watch_health(Conversation *conversation, Micros now)
         conversation->hang_up = "stored messages have become readable, and go first";
 }
 
-static void subscribe(Conversation *conversation)
+// `filter` is what follows the prefix.
+static bool subscribe(Conversation *conversation, Subscription *subscription, const char *filter,
+                      const char *consequence, Error *error)
 {
-    Buffer filter = {0};
-    Error error = {0};
-    buffer_printf(&filter, "%s/+/cmd", conversation->config->prefix);
-    bool granted = client_subscribe(conversation->client, filter.data, &error);
+    Buffer whole = {0};
+    buffer_printf(&whole, "%s/%s", conversation->config->prefix, filter);
+    bool granted = client_subscribe(conversation->client, whole.data, error);
     conversation->unread = true; // Paho keeps the commands that came meanwhile
-    conversation->subscribe_at = granted ? NEVER : clock_now() + conversation->subscribe_pause;
-    conversation->subscribe_pause = MIN(2 * conversation->subscribe_pause, LONGEST_SUBSCRIBE_PAUSE);
-    snprintf(conversation->refused_subscription, sizeof conversation->refused_subscription,
-             "%.390s", error.message);
-    if (granted)
-        log_cleared(&conversation->subscription_fault, "subscribed to %s", filter.data);
-    else if (client_connected(conversation->client))
-        log_fault(&conversation->subscription_fault, "%s; trying again", error.message);
-    buffer_free(&filter);
+    subscription->ask_at = granted ? NEVER : clock_now() + subscription->pause;
+    subscription->pause = MIN(2 * subscription->pause, LONGEST_SUBSCRIBE_PAUSE);
+    if (granted) {
+        log_cleared(&subscription->fault, "subscribed to %s", whole.data);
+    } else {
+        error_append(error, ", so %s", consequence);
+        if (client_connected(conversation->client))
+            log_fault(&subscription->fault, "%s; trying again", error->message);
+    }
+    buffer_free(&whole);
+    return granted;
+}
+
+// An ACL that was written before there were selections must cost nothing but those, also on a
+// broker that closes the connection over it.
+static void subscribe_to_selections(Conversation *conversation)
+{
+    Subscription *subscription = &conversation->of_selections;
+    Error error;
+    subscribe(conversation, subscription, "cmd", "no command for a selection can arrive", &error);
+    conversation->closings =
+        client_connected(conversation->client) ? 0 : conversation->closings + 1;
+    if (conversation->closings < 2)
+        return;
+    conversation->selections_from = clock_now() + PAUSE_AFTER_CLOSING;
+    log_fault(&subscription->fault, "%s; it closed the connection, so the next try is in an hour",
+              error.message);
+}
+
+static void keep_subscribed(Conversation *conversation)
+{
+    Error error = {0};
+    if (clock_now() >= conversation->of_devices.ask_at) {
+        subscribe(conversation, &conversation->of_devices, "+/cmd", "no command can arrive",
+                  &error);
+        snprintf(conversation->refused_subscription, sizeof conversation->refused_subscription,
+                 "%.390s", error.message);
+    }
+    if (conversation->of_devices.ask_at == NEVER &&
+        clock_now() >= MAX(conversation->of_selections.ask_at, conversation->selections_from))
+        subscribe_to_selections(conversation);
 }
 
 // Returns whether it stopped with more to send.
@@ -143,8 +177,7 @@ static bool take_turn(Conversation *conversation, Micros longest_wait)
         mailbox_wait(mailbox, client_socket(client), POLLOUT, longest_wait);
         return leave;
     }
-    if (clock_now() >= conversation->subscribe_at)
-        subscribe(conversation);
+    keep_subscribed(conversation);
     // An emptied direct lane has to be reported to the loop before we sleep.
     bool had_direct = courier->direct.first != NULL;
     bool more =
@@ -205,8 +238,9 @@ static bool converse(Conversation *conversation, const Broker *broker)
     Dropped dropped = outbox_status(conversation->outbox).dropped;
     bool leaving = false;
     conversation->hang_up = NULL;
-    conversation->drained_at = conversation->subscribe_at = clock_now();
-    conversation->subscribe_pause = FIRST_SUBSCRIBE_PAUSE;
+    conversation->drained_at = clock_now();
+    conversation->of_devices.ask_at = conversation->of_selections.ask_at = 0;
+    conversation->of_devices.pause = conversation->of_selections.pause = FIRST_SUBSCRIBE_PAUSE;
     courier_connected(courier, payload_node_status(conversation->config->prefix, &dropped),
                       client_terms(conversation->client)->window, conversation->config->max_rate,
                       clock_now());

@@ -6,12 +6,19 @@
 #include "mqtt/mailbox.h"
 
 typedef struct {
+    Micros ask_at, pause;
+    LogFault fault;
+} Subscription;
+
+typedef struct {
     Mailbox *mailbox;
     Outbox *outbox;
     Courier courier;
     SessionStatus status;
     LogLimit comings_and_goings;
-    LogFault subscription_fault;
+    Subscription of_devices, of_selections;
+    unsigned closings; // in a row, over the second of those
+    Micros selections_from;
     unsigned sudden_ends; // in a row, with no reason and no message to blame
 
     // Of the connection in hand.
@@ -19,7 +26,6 @@ typedef struct {
     Client *client;
     Micros drained_at; // when the socket was last seen empty
     bool unread;       // the last read left something behind
-    Micros subscribe_at, subscribe_pause;
     unsigned aside_changes;
     char refused_subscription[400];
     const char *hang_up; // why we are ending it, or NULL

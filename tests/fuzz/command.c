@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "contract/command.h"
+#include "contract/reply.h"
 #include "floor.h"
 #include "fuzz.h"
 
@@ -9,7 +10,7 @@ static void check_reply(const char *id, const Job *job, const Error *error)
 {
     Buffer reply = {0};
     Error unused;
-    command_reply(id, job, error, true, &reply);
+    reply_write(id, job, error, true, &reply);
     cJSON *parsed = json_parse(reply.data, reply.length, &unused);
     assert(parsed);
     cJSON_Delete(parsed);
@@ -28,7 +29,7 @@ static void run_on(size_t device, const Command *command, const uint8_t *answers
     Micros now = SECOND;
     floor_open(&scheduler);
     Job job = {.device = &scheduler.devices[device], .finished = on_finished};
-    if (!command_plan(command, now, (Moment){now, now}, &job) ||
+    if (!command_plan(command, now, 0, (Moment){now, now}, &job) ||
         !scheduler_submit(&scheduler, &job))
         on_finished(&job);
     for (size_t at = 0; scheduler.jobs && at < size + 64; at += 32) {

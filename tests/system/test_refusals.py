@@ -118,6 +118,21 @@ def test_a_refused_subscription_is_unhealthy_and_is_tried_again(rig, bus, door, 
     assert mqtt.set("press", do1="on") and door.connections == 1
 
 
+@pytest.mark.parametrize("closes", [False, True])
+def test_a_broker_that_refuses_only_the_topic_for_selections_costs_nothing_else(rig, bus, door, closes):
+    def script(packet):
+        if packet.kind == SUBSCRIBE and b"line1/cmd" in packet.raw:
+            return door.CLOSE if closes else suback(packet, 0x80, False)
+
+    door.script = script
+    mqtt = rig.run(bus, url=door.url)
+    assert mqtt.set("press", do1="on") and rig.overview()["status"] == "ok"
+    assert rig.daemon.log.count("no command for a selection") == 1 and door.connections == 1 + 2 * closes
+    if not closes:
+        door.script = lambda packet: None
+        rig.daemon.await_log("subscribed to plant/line1/cmd")
+
+
 def use_acl(rig, text):
     (rig.directory / "acl").write_text(text)
     if "broker" in vars(rig):
