@@ -91,19 +91,22 @@ static void take_write(Keeper *keeper, const JobItem *item)
     const Job *job = &keeper->job;
     Hold *hold = hold_of(keeper, item);
     const Value *sent = keeper->rule ? keeper->sending : hold->wanted;
-    bool shown = item->done && point_shows(point_of(keeper, hold), sent, &item->result);
+    // Without a read-back, only a later reading can tell.
+    bool read_back = item->done && !job->unverified;
+    bool failed =
+        read_back ? !point_shows(point_of(keeper, hold), sent, &item->result) : !item->done;
     if (!item->done && item != job->items + job->cursor)
         return;
     hold_end_write(hold, job->wrote ? sent : NULL,
-                   shown             ? NULL
+                   !failed           ? NULL
                    : job->error.code ? job->error.message
                                      : "the device does not keep it",
                    now_of(keeper).monotonic);
-    if (item->done)
+    if (read_back)
         see(keeper, hold, &item->result);
-    else if (job->wrote && job->error.code != ERROR_DEVICE) // it may or may not have been applied
+    else if (job->wrote && job->error.code != ERROR_DEVICE)
         hold_lose_sight(hold);
-    if (!shown)
+    if (failed || !read_back)
         keeper->read_at = MIN(keeper->read_at, hold->write_at);
 }
 
@@ -117,7 +120,7 @@ static void on_finished(Job *job)
     if (job->writes && !job->wrote && keeper->rule && keeper->sending != keeper->holds[0].wanted)
         hold_start_afresh(keeper->holds);
     if (job->wrote)
-        keeper->wrote_at = now_of(keeper).monotonic;
+        keeper->live->kept_at = now_of(keeper).monotonic;
     keeper->working = false;
     keeper->just_read = !job->writes;
     job_release(job);
@@ -137,7 +140,7 @@ static bool is_polled(const Keeper *keeper, const Hold *hold)
 static void look_at_state(Keeper *keeper, Hold *hold)
 {
     const Value *value = &keeper->live->state.values[hold->point].value;
-    if (keeper->live->values_from < keeper->wrote_at)
+    if (keeper->live->values_from < keeper->live->kept_at)
         value = &hold->found;
     if (is_readable_result(value))
         see(keeper, hold, value);

@@ -15,7 +15,7 @@ typedef struct Keeper {
     bool working;
     bool retired; // by a reload; it only finishes its job
     bool just_read;
-    Micros read_at, wrote_at;
+    Micros read_at;
     const Value *sending; // of a rule, whose wish may change meanwhile
     size_t hold_count;
     Hold holds[];

@@ -15,6 +15,7 @@ typedef struct {
     Micros chores_at;
     bool polled_since_lost; // so its values are of the present
     Micros values_from;     // none of them is older
+    Micros kept_at;         // when a keeper last wrote to it
     bool awaits_its_turn;   // to have its settings checked
     struct Keeper *keepers;
     struct Follower *followers; // rules that follow it

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/json_parse.h"
 #include "simulation.h"
 
 // Its period, two timeouts that it could not foresee, the commands' head start and share, and a
@@ -44,7 +43,9 @@ static void audit_event(FieldDevice *device, const cJSON *event)
     const char *type = json_member_text(event, "type");
     bool alarm = strcmp(type, "alarm") == 0, offline = strcmp(type, "offline") == 0;
     REQUIRE(json_member_count(event, "seq") == ++device->seen.event_seq, "an event's seq is wrong");
-    if (alarm || strcmp(type, "clear") == 0) {
+    if (strcmp(json_member_text(event, "point"), "strap2") == 0) {
+        audit_delayed_event(device, event);
+    } else if (alarm || strcmp(type, "clear") == 0) {
         REQUIRE(alarm != device->seen.alarm, "%s has two of %s in a row", device->name, type);
         REQUIRE(++device->seen.alarm_changes <= device->alarm_changes, "%s has a false %s",
                 device->name, type);

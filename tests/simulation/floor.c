@@ -64,18 +64,20 @@ static void describe_device(const FieldDevice *device, Buffer *yaml)
     static const char plc[] =
         "points: {count1: {holding: 10, type: uint32, counter: true, writable: true},"
         "speed: {holding: 12, writable: true}, mark0: {holding: 13},"
+        "limit: {holding: 250, writable: true, poll: never},"
         "fault: {holding: 200, alarm: {is: 1}}, mark1: {holding: 201}, mark2: {holding: 202},";
     static const char *const plc_ends[] = {"mark3: {holding: 203}}",
                                            "mark3: {holding: 203, scale: 10, scale_from: shift}, "
                                            "shift: {holding: 230, type: int16, poll: never},"
                                            "mark4: {holding: 240, bits: 0-14, poll: 7s}}"};
     static const char node[] = "points: {io1: {alarm: {is: true}}}";
-    static const char *const forms[][2] = {[MONITOR] = {"sp-jd02a", ""},
-                                           [COUNTER_BOX] = {"sp-wg200a", ""},
-                                           [PLC_RTU] = {"modbus, protocol: modbus-rtu", plc},
-                                           [PLC_TCP] = {"modbus", plc},
-                                           [NODE_HEX] = {"sz06", node},
-                                           [NODE_ASCII] = {"sz06, protocol: sz06-ascii", node}};
+    static const char *const forms[][2] = {
+        [MONITOR] = {"sp-jd02a", "points: {strap2: {alarm: {delay: 3s, clear_delay: 2s}}}"},
+        [COUNTER_BOX] = {"sp-wg200a", "settings: {count2_step: 10}"},
+        [PLC_RTU] = {"modbus, protocol: modbus-rtu", plc},
+        [PLC_TCP] = {"modbus, settings: {limit: 10}", plc},
+        [NODE_HEX] = {"sz06", node},
+        [NODE_ASCII] = {"sz06, protocol: sz06-ascii", node}};
     buffer_printf(yaml, device->kind >= NODE_HEX ? "{address: %08X" : "{address: %u",
                   device->address);
     buffer_printf(yaml, ", name: %s, tags: {t: %u}, model: %s, %s%s},", device->name,
@@ -97,7 +99,10 @@ Config *floor_config(void)
                 describe_device(&sim.devices[i], &yaml);
         buffer_add(&yaml, "]},");
     }
-    buffer_add(&yaml, "]");
+    buffer_add(&yaml, "]\nrules: [{name: a, while: [{alarm: d1}, {alarm: d8}],"
+                      "set: {device: d4, point: do1, to: blink}},"
+                      "{name: b, while: {device: d16, point: fault, is: 1},"
+                      "set: {device: d13, point: do1, to: true}}]");
     Config *config = config_parse("floor.yaml", yaml.data, yaml.length, &error);
     REQUIRE(config, "%s", error.message);
     buffer_free(&yaml);
@@ -129,6 +134,8 @@ static void apply(FieldDevice *device)
 void take_write(FieldDevice *device, bool of_count, uint32_t value)
 {
     Command *command = &sim.commands[value % MAX_COMMANDS];
+    while (command->device != device && command[1].value == value) // one for a selection
+        command++;
     REQUIRE(command->device == device && command->sets_count == of_count && command->value == value,
             "%s was sent %u, which no command asked for", device->name, value);
     audit_write(command);
@@ -149,15 +156,23 @@ static void send_report(FieldDevice *device)
     device->report_at = ++device->report_retry < REPORT_COPIES ? sim.now + RESEND_DELAY : NEVER;
 }
 
-static void keep_time(FieldDevice *device)
+static bool is_watchable(const FieldDevice *device)
+{
+    return sim.plant && sim.now >= MAX(device->dead_until, device->wire->cut_until);
+}
+
+bool is_calm(const FieldDevice *device)
 {
     const Wire *wire = device->wire;
-    bool watchable = sim.plant && sim.now >= MAX(device->dead_until, wire->cut_until);
-    bool calm = watchable &&
-                sim.now > MAX(device->troubled_until, wire->troubled_until + 2 * SECOND) &&
-                sim.now > wire->opened_at + 3 * SECOND;
+    return is_watchable(device) && sim.now > wire->opened_at + 3 * SECOND &&
+           sim.now > MAX(device->troubled_until, wire->troubled_until + 2 * SECOND);
+}
+
+static void keep_time(FieldDevice *device)
+{
+    bool watchable = is_watchable(device);
     device->time_watchable[device->alarm] += watchable * TICK;
-    device->time_calm[device->alarm] += calm * TICK;
+    device->time_calm[device->alarm] += is_calm(device) * TICK;
     device->blur += (watchable != device->was_watchable) * SECOND;
     device->was_watchable = watchable;
 }

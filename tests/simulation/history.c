@@ -51,7 +51,8 @@ static Sums add_up(const TallyDevice *device, const Query *query)
                     device->name);
             sums.parts += cell->count.digits;
             sums.alarms += cell->alarms;
-            sums.longest = MAX(sums.longest, cell->longest);
+            if (strcmp(series->name, "strap2") != 0)
+                sums.longest = MAX(sums.longest, cell->longest);
             for (size_t i = 0; is_strap && i < series->state_count; i++)
                 *(strcmp(series->states[i].name, "ok") == 0 ? &sums.sound : &sums.faulty) +=
                     series->states[i].times[period];
@@ -65,8 +66,8 @@ static void audit_sums(const FieldDevice *device, Sums sums, bool whole)
     REQUIRE(!has_counter(device) || sums.parts == device->pulses - device->first_pulses,
             "the history has %" PRIu64 " of %s's %" PRIu64 " parts", sums.parts, device->name,
             device->pulses - device->first_pulses);
-    REQUIRE(sums.alarms == (device->alarm_changes + 1) / 2, "the history miscounts %s's alarms",
-            device->name);
+    REQUIRE(sums.alarms == (device->alarm_changes + 1) / 2 + (device->seen.loose_changes + 1) / 2,
+            "the history miscounts %s's alarms", device->name);
     REQUIRE(!whole || (device->alarm ? sums.longest >= device->seen.longest
                                      : sums.longest == device->seen.longest),
             "the history has a wrong length for an alarm of %s", device->name);

@@ -66,6 +66,7 @@ static void run_until(Micros end, Micros production_ends)
         if (sim.now >= tick_at) {
             floor_tick(sim.now < production_ends);
             audit_polling();
+            audit_self_care();
             tick_at = sim.now + TICK;
         }
         Micros next = MIN(tick_at, end);
@@ -102,6 +103,7 @@ static void run_episode(uint64_t seed, bool verbose)
     }
     run_until(sim.now + CALM_AT_THE_END, sim.now + CALM_AT_THE_END / 2);
     audit_end();
+    audit_self_care_at_end();
     history_audit();
     computer_finish();
 }

@@ -7,12 +7,16 @@
 // last change has been stored, since what no poll sees cannot be known.
 #pragma once
 
+#include "base/json_parse.h"
 #include "core/plant.h"
 #include "delivery/ledger.h"
 
 #define TICK (50 * MILLISECOND)
 // A device that was given up is probed again within this time.
 #define RECOVERY (40 * SECOND)
+#define ALARM_DELAY (3 * SECOND)
+#define CLEAR_DELAY (2 * SECOND)
+enum { HELD_LIMIT = 10 };
 enum { WIRES = 3, DEVICES = 18, MAX_COMMANDS = 4096, MAX_PACKETS = 512 };
 
 typedef enum { MONITOR, COUNTER_BOX, PLC_RTU, PLC_TCP, NODE_HEX, NODE_ASCII } Kind;
@@ -59,6 +63,12 @@ typedef struct {
     bool was_watchable;
     uint32_t left[4]; // the last counts that it has jumped from
     uint16_t setting;
+    bool loose; // a monitor's second strap, which flickers, and whose alarm has delays
+    unsigned loose_changes;
+    uint8_t tower;  // a box's output, which a rule holds
+    uint16_t limit; // a setting that the file holds; a PLC does not keep it
+    unsigned replacements, limit_writes;
+    Micros held_written_at, strap_right_at, tower_right_at, tower_lost_at;
     Micros asked_at, answered_at, free_at;
 
     // How it misbehaves just now.
@@ -73,9 +83,9 @@ typedef struct {
     // What has been stored of it.
     struct {
         uint64_t state_seq, event_seq, total, count;
-        unsigned alarm_changes;
+        unsigned alarm_changes, loose_changes;
         Micros longest;
-        bool alarm, online, offline_announced;
+        bool loose, alarm, online, offline_announced;
     } seen;
     // And what has reached the broker with no gap: states, and events.
     struct {
@@ -134,6 +144,8 @@ void floor_build(void);
 Config *floor_config(void);
 // Counts parts, applies writes and sends reports.
 void floor_tick(bool producing);
+// Nothing has been wrong with it, its link or the daemon for a while.
+bool is_calm(const FieldDevice *device);
 bool has_counter(const FieldDevice *device);
 bool has_alarm(const FieldDevice *device);
 const char *setting_name(const FieldDevice *device);
@@ -189,6 +201,16 @@ bool deny_everything(FieldDevice *device);
 bool limit_rate(FieldDevice *device);
 bool bar_topic(FieldDevice *device);
 bool lose_answers(FieldDevice *device);
+
+// self_care.c: delayed alarms, rules, held settings and commands for a selection.
+bool flicker(FieldDevice *device);
+bool lose_output(FieldDevice *device);
+bool replace_device(FieldDevice *device);
+bool command_row(FieldDevice *device);
+void take_held_write(FieldDevice *device, bool of_tower, unsigned value);
+void audit_delayed_event(FieldDevice *device, const cJSON *event);
+void audit_self_care(void);
+void audit_self_care_at_end(void);
 
 // faults.c
 void inject_fault(void);

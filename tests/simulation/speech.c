@@ -40,7 +40,7 @@ static Packet sunpn_frame(const FieldDevice *device, uint8_t command, unsigned r
 
 static Packet straps_of(const FieldDevice *device)
 {
-    return (Packet){.size = 6, .bytes = {device->alarm}};
+    return (Packet){.size = 6, .bytes = {device->alarm, 0, 0, device->loose}};
 }
 
 Packet device_report(const FieldDevice *device)
@@ -61,20 +61,26 @@ static void serve_sunpn(FieldDevice *device, const uint8_t *request, Packet *rep
         data = straps_of(device);
     } else if (device->unusual && (index == 9 || index == 17)) {
         return;
+    } else if (command == 'o' || (command == 'q' && index == 12)) {
+        take_held_write(device, command == 'o',
+                        (unsigned)get_be(request + 10, command == 'o' ? 1 : 2));
+    } else if (command == 'O' && (index == 1 || index == 9)) {
+        add(&data, 1, device->tower);
+        add_zeros(&data, index == 9 ? 7 : 0);
     } else if (command < 'a' && index < 9) {
         add(&data, command == 'Q' ? 4 : 1, command == 'Q' && index == 1 ? shown_count(device) : 0);
     } else if (command == 'Q' && index == 9) {
         add(&data, 4, shown_count(device));
         add_zeros(&data, 28);
     } else if (command == 'Q') {
-        add(&data, 2, device->setting);
+        add(&data, 2, index == 12 ? device->limit : device->setting);
         add(&data, 4, 0x01020304); // its neighbours in the frame
     } else if (command == 'q') {
         REQUIRE(index == 1 || get_be(request + 12, 4) == 0x01020304, "%s lost a setting",
                 device->name);
         take_write(device, index == 1, (uint32_t)get_be(request + 10, index == 1 ? 4 : 2));
     } else {
-        add_zeros(&data, command == 'I' ? 16 : 8);
+        add_zeros(&data, 16);
     }
     *reply = sunpn_frame(device, command, 0, index, &data);
 }
@@ -110,8 +116,12 @@ static void serve_modbus(FieldDevice *device, const uint8_t *request, Packet *re
         for (unsigned at = first; at < first + count; at++)
             add(reply, 2,
                 at == 230   ? 0xFFFF
+                : at == 250 ? device->limit
                 : at == 240 ? 0x8000 | mark_of(device, 4)
                             : registers[at >= 200][at % 10]);
+    } else if (first == 250) {
+        take_held_write(device, false, count);
+        add(reply, 5, get_be(request + 1, 5));
     } else {
         take_write(device, first == 10, first == 10 ? (uint32_t)get_be(request + 7, 4) : count);
         if (device->applying && chance(2))

@@ -109,7 +109,7 @@ def test_the_example_acl_lets_only_the_mes_command(rig, bus):
     dashboard.values("d", do1="off", do2="on")
     for sender, output in ((dashboard, "do3"), (mes, "do4")):
         sender.client.publish("fieldpost/line1/cmd", '{"devices":"*","set":{"%s":"on"}}' % output, qos=1)
-    assert dashboard.latest("reply", ok=True) and dashboard.values("d", do3="off", do4="on")
+    assert mes.latest("reply", ok=True) and mes.values("d", do3="off", do4="on")
     assert "refused" not in rig.daemon.log
 
 

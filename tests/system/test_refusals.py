@@ -127,7 +127,8 @@ def test_a_broker_that_refuses_only_the_topic_for_selections_costs_nothing_else(
     door.script = script
     mqtt = rig.run(bus, url=door.url)
     assert mqtt.set("press", do1="on") and rig.overview()["status"] == "ok"
-    assert rig.daemon.log.count("no command for a selection") == 1 and door.connections == 1 + 2 * closes
+    assert rig.daemon.log.count("no command for a selection") == 1
+    assert rig.daemon.log.count(": connected") == 1 and (closes or door.connections == 1)
     if not closes:
         door.script = lambda packet: None
         rig.daemon.await_log("subscribed to plant/line1/cmd")
