@@ -164,7 +164,9 @@ static void *run(void *argument)
         if (historian->waiting)
             answer(historian);
     }
-    file(historian);
+    do
+        file(historian);
+    while (historian->file_at <= clock_now()); // there is more to prune
     historian->stopped = true;
     monitor_leave_changed(&historian->monitor);
     return NULL;

@@ -52,7 +52,7 @@ def test_it_keeps_to_its_size_and_the_newest_stay(rig, link):
     rig.daemon.stop()
     assert sum(path.stat().st_size for path in rig.state_dir.glob("history*")) <= 256 << 10
     kept, all_ = recorded_events(rig, "noisy", "--from", "1h"), published_events(mqtt, "noisy")
-    assert 100 < len(kept) < len(all_) and kept == all_[-len(kept) :]
+    assert 10 < len(kept) < len(all_) and kept == all_[-len(kept) :]
 
 
 def test_it_keeps_to_its_age(rig, link):
