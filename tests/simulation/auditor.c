@@ -149,6 +149,9 @@ void audit_polling(void)
          device++) {
         const Wire *wire = device->wire;
         Micros calm_from = MAX(wire->opened_at, MAX(device->troubled_until, wire->troubled_until));
+        // Probes of a box with only single reads take turns with the bulk read that it ignores.
+        if (device->kind == COUNTER_BOX && device->unusual && !device->seen.online)
+            calm_from = MAX(calm_from, device->troubled_until + RECOVERY);
         // A new bus must first find out which of its devices are dead.
         Micros allowed =
             LONGEST_WAIT + (device->asked_at < wire->opened_at + TRANSIT ? 15 * SECOND : 0);
