@@ -96,6 +96,9 @@ dist_doc_DATA = README.md docs/architecture.md docs/commissioning.md docs/device
 	docs/status-page.png
 dist_examples_DATA = conf/fieldpost.yaml conf/plant.yaml conf/demo.yaml conf/demo.sim \
 	conf/mosquitto.acl docs/subscriber.py
+recipesdir = $(docdir)/recipes
+dist_recipes_DATA = docs/recipes/alerts.yml docs/recipes/mqtt-exporter.yaml \
+	docs/recipes/node-red.json docs/recipes/prometheus.yml
 librarydir = $(pkgdatadir)/maps
 dist_library_DATA = $(library_files)
 dist_maps_DATA = conf/maps/power-meter.yaml
@@ -121,7 +124,7 @@ tests_simulation_run_CFLAGS = $(tests_unit_run_CFLAGS)
 
 if FUZZERS
 noinst_PROGRAMS = tests/fuzz/sunpn tests/fuzz/modbus tests/fuzz/modbus_ascii tests/fuzz/sz06 \
-	tests/fuzz/receiver tests/fuzz/command tests/fuzz/config tests/fuzz/import
+	tests/fuzz/receiver tests/fuzz/command tests/fuzz/config tests/fuzz/import tests/fuzz/history
 $(noinst_PROGRAMS): AM_LDFLAGS += -fsanitize=fuzzer
 endif
 floor_sources = tests/fuzz/floor.c tests/fuzz/floor.h tests/fuzz/fuzz.h
@@ -141,7 +144,7 @@ bench: all
 CLEANFILES = $(EXTRA_PROGRAMS) $(BUILT_SOURCES) $(systemdsystemunit_DATA)
 EXTRA_DIST = $(page_files) LICENSE systemd/fieldpost.service.in scripts debian setup.cfg \
 	bench/bench.py bench/history.py bench/measures.py bench/stand.py \
-	tests/data tests/system tests/vm tests/fuzz/seed.py
+	tests/data tests/system tests/recipes tests/vm tests/fuzz/seed.py
 
 dist-hook:
 	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
