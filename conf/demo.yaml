@@ -10,7 +10,8 @@ buses:
     serial: {port: /tmp/fieldpost-row-a, baud: 9600}
     devices:
       - {name: "bench-{address}", model: sp-jd02a, address: 1-8, poll: 500ms, tags: {area: assembly}}
-      - {name: mat-1, model: sp-jd01c, address: 31, protocol: modbus-rtu, tags: {area: assembly}}
+      - {name: mat-1, model: sp-jd01c, address: 31, protocol: modbus-rtu, tags: {area: assembly},
+         settings: {mode: mat, upper_limit: 10}}
 
   - name: press-shop
     tcp: 127.0.0.1:18899
@@ -25,12 +26,12 @@ buses:
           count2: {name: rejects}
           di1: {name: running}
           do1: {name: lamp}
+          do2: {name: tower}
           count3: &unused {enabled: false}
           count4: *unused
           di2: *unused
           di3: *unused
           di4: *unused
-          do2: *unused
           do3: *unused
           do4: *unused
           do5: *unused
@@ -50,3 +51,8 @@ buses:
         points:
           io0: {name: temperature, alarm: {above: 220}}
           io2: {name: door_open}
+
+rules:
+  - name: assembly-tower
+    while: {alarm: area=assembly}
+    set: {device: press-1, point: tower, to: blink, otherwise: "off"}

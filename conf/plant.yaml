@@ -16,6 +16,9 @@ maps:
 x-monitor: &monitor # keys that begin with x- are a place for anchors
   model: sp-jd02a
   poll: 1s
+  points:
+    strap1: &strap {alarm: [{delay: 1s}, {is: away, delay: 5min}]}
+    strap2: *strap
 
 buses:
   - name: row-a
@@ -23,7 +26,7 @@ buses:
     timeout: 200ms
     devices:
       - {<<: *monitor, name: "bench-{address}", address: 1-30, tags: {row: A}}
-      - {name: mat-1, model: sp-jd01c, address: 31, protocol: modbus-rtu, poll: 5s}
+      - {name: mat-1, model: sp-jd01c, address: 31, protocol: modbus-rtu, poll: 5s, settings: {mode: mat}}
 
   # A gateway that we connect to. What is not for the gateway itself goes to its RS-485 port.
   - name: press-shop
@@ -34,7 +37,7 @@ buses:
         address: 1
         poll: 200ms
         points:
-          count1: {name: good_parts}
+          count1: {name: good_parts, alarm: {unchanged: 5min}}
           di2: {name: door_open, invert: true, alarm: {is: true}}
           id_card: {enabled: true}
       - {name: "meter-{address}", model: modbus, protocol: modbus-rtu, address: [7, 8], map: power-meter}
@@ -53,3 +56,8 @@ buses:
           io0: {name: level, scale: 6.25, offset: -25, unit: "%", alarm: {below: 10}} # from 4-20 mA
       - {name: pump-house, model: sz06, address: 1234ABCE, poll: 10s}
       - {name: pump-meter, model: modbus, address: 1, via: pump-house, map: power-meter, poll: 10s}
+
+rules:
+  - name: row-a-tower
+    while: [{alarm: row=A}, {offline: row=A}]
+    set: {device: press-1, point: do1, to: blink, otherwise: "off"}

@@ -252,6 +252,8 @@ def test_the_demo_shows_a_factory_at_work(rig):
         '"good_parts_total":1',
     ):
         wait_for(lambda: text in demo.log, text, patience=300)
+    for level in ("blink", "off"):
+        demo.await_log(f'"rule":"assembly-tower","point":"tower","value":"{level}"')
     assert demo.stop() == 0 and "http://127.0.0.1:" in demo.log
     assert demo.log.split("STATES\n")[1].split()[:2] == ["bench-3", "strap1"]  # the worst of its report
     port = int(demo.log.split("mosquitto_sub -h 127.0.0.1 -p ")[1].split()[0])
