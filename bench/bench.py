@@ -1,4 +1,4 @@
-"""The benchmark behind docs/performance.md. It takes about 20 minutes, and talks only to loopback.
+"""The benchmark behind docs/performance.md. It takes about 35 minutes, and talks only to loopback.
 
 usage: make bench [BENCH='[--mqmgateway PATH] [PART...]']
 """
@@ -180,6 +180,31 @@ def latency(mqmgateway: Optional[str]) -> None:
         )
 
 
+def tower(_: Optional[str]) -> None:
+    """From the reading of an alarm to the write of a rule, on a full 9600 baud line; 200 changes"""
+    with Stand() as stand:
+        port = stand.sim(f"line a pty {stand.directory}/a baud=9600")
+        stand.sim(*(f"device b{address} sp-jd02a {address} a" for address in range(1, 31)))
+        stand.sim("device box sp-usb300a 1 a", "trace writes")
+        benches = {"name": "b{address}", "model": "sp-jd02a", "address": "1-30", "poll": 0}
+        box = {"name": "box", "model": "sp-usb300a", "address": 1}
+        rule = {
+            "name": "r",
+            "while": {"alarm": "b*"},
+            "set": {"device": "box", "point": "do1", "to": "blink"},
+        }
+        events = stand.listen("bench/b7/event")
+        stand.fieldpost([{"serial": port, "devices": [benches, box]}], rules=[rule])
+        time.sleep(3)
+        delays = []
+        for change in range(200):
+            stand.sim(f"set b7 strap1 {'ok' if change % 2 else 'disconnected'}")
+            read_at = stamp_of(json.dumps(events.get(timeout=30)[2])) - time.time() + time.monotonic()
+            wait_for(lambda: len(stand.sim.traces) > change)
+            delays.append(stand.sim.traces[change][0] / 1000 - read_at * 1000)
+    report("alarm to wire", percentiles(sorted(delays)))
+
+
 def backlog(_: Optional[str]) -> None:
     """Draining 100,000 stored messages under steady load; bytes written to disk, over 30 s"""
     with Stand() as stand:
@@ -316,6 +341,7 @@ def main() -> None:
             dead,
             dying,
             latency,
+            tower,
             backlog,
             wear,
             crash,

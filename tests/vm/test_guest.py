@@ -6,6 +6,7 @@ import time
 
 from guest import Guest
 from processes import wait_for
+from records import published_events
 from rig import Rig, assert_complete
 
 POWER_CUTS = 20
@@ -106,6 +107,16 @@ def check_what_was_published(rig):
     print(f"{len(values)} states of the press and {len(types)} alarms and clears, with no gap")
 
 
+def check_the_history(guest, rig):
+    rig.sim("set press silent 1")
+    rig.mqtt.online("press", False)
+    events = json.loads(guest("fieldpost events bench --from 1d --json"))["events"]
+    assert events == published_events(rig.mqtt, "bench")
+    totals = [state["values"]["count1_total"] for state in assert_complete(rig.mqtt.all("press/state"))]
+    (period,) = json.loads(guest("fieldpost report press --from 1d --json"))["periods"]
+    assert period["devices"]["press"]["points"]["count1"]["count"] == totals[-1] - totals[0]
+
+
 def test_a_plants_life(tmp_path):
     rig, chance = Rig(tmp_path), random.Random(1)
     try:
@@ -122,6 +133,7 @@ def test_a_plants_life(tmp_path):
             cut_the_power(guest, rig, chance, just_after_an_alarm=cut % 2)
             print(f"after power cut {cut + 1}: ", end="")
             check_what_was_published(rig)
+        check_the_history(guest, rig)
         assert "damaged" not in guest("ls /var/lib/fieldpost")
         assert "/var/lib/fieldpost is kept" in guest("apt-get purge -y fieldpost")
     finally:
