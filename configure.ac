@@ -1,4 +1,4 @@
-AC_INIT([fieldpost], [1.0.0])
+AC_INIT([fieldpost], [1.1.0])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_SRCDIR([src/cli/main.c])
 AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
