@@ -21,13 +21,14 @@ def take(client: Any, userdata: Any, message: Any) -> None:
         print("RESTART", message.topic, "the bridge lost its store", flush=True)
     elif body["seq"] > seq + 1:
         print("GAP", message.topic, body["seq"] - seq - 1, "missing", flush=True)
-    newest[message.topic] = (body["seq"], body["ts"])
+    # A delayed alarm has an older ts than the event before it.
+    newest[message.topic] = (body["seq"], max(body["ts"], ts))
     print(message.topic, message.payload.decode(), flush=True)
 
 
 paho.mqtt.subscribe.callback(
     take,
-    ["fieldpost/+/+/state", "fieldpost/+/+/event"],
+    ["fieldpost/+/+/state", "fieldpost/+/+/event", "fieldpost/+/+/shift"],
     qos=1,
     hostname=sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1",
     port=int(sys.argv[2]) if len(sys.argv) > 2 else 1883,

@@ -65,7 +65,7 @@ def test_the_example_subscriber_drops_repeats_and_notices_gaps(rig):
         rig.mqtt.client.publish("fieldpost/n/d/state", json.dumps({"seq": seq, "ts": f"00:0{second}"}), qos=1)
 
     wait_for(lambda: send(1, 1) or consumer.log)
-    for seq, second in [(2, 2), (1, 1), (2, 2), (5, 5), (1, 9)]:
+    for seq, second in [(2, 2), (1, 1), (2, 2), (5, 1), (2, 2), (1, 9)]:
         send(seq, second)
     consumer.await_log("00:09")
     assert [line.split()[0][:7] for line in consumer.log.splitlines()] == [
