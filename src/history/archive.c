@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -34,15 +33,10 @@ char *archive_path(const char *directory)
 
 static void migrate(Sql *sql, int64_t format)
 {
-    char stamp[96];
     if (format == HISTORY_FORMAT)
         return;
-    sql_execute(sql, "PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL; BEGIN");
-    for (; format < HISTORY_FORMAT; format++)
-        sql_execute(sql, migrations[format]);
-    snprintf(stamp, sizeof stamp, "PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
-             APPLICATION_ID, HISTORY_FORMAT);
-    sql_execute(sql, stamp);
+    sql_execute(sql, "PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL");
+    sql_migrate(sql, migrations, format, HISTORY_FORMAT, APPLICATION_ID);
 }
 
 // A reader, too, opens it for writing where it may, to undo a write that a crash has cut short.

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -76,16 +75,10 @@ static StoreResult peek_at_header(const char *path, OpenMode mode, Error *error)
 
 static void migrate(Sql *sql, int64_t format)
 {
-    char stamp[96];
     if (format == STORE_FORMAT)
         return;
-    sql_execute(sql, "BEGIN");
-    for (; format < STORE_FORMAT; format++)
-        sql_execute(sql, migrations[format]);
-    snprintf(stamp, sizeof stamp, "PRAGMA application_id = %d; PRAGMA user_version = %d",
-             APPLICATION_ID, STORE_FORMAT);
-    sql_execute(sql, stamp);
-    sql_execute(sql, "COMMIT; PRAGMA wal_checkpoint(PASSIVE)");
+    sql_migrate(sql, migrations, format, STORE_FORMAT, APPLICATION_ID);
+    sql_execute(sql, "PRAGMA wal_checkpoint(PASSIVE)");
 }
 
 // With no locks and no shared index, SQLite reads a log without touching it. It would create one

@@ -29,6 +29,17 @@ void sql_execute(Sql *sql, const char *text)
         sql_note(sql, sqlite3_exec(sql->db, text, NULL, NULL, NULL));
 }
 
+void sql_migrate(Sql *sql, const char *const *migrations, int64_t from, int to, int application)
+{
+    char stamp[96];
+    sql_execute(sql, "BEGIN");
+    for (; from < to; from++)
+        sql_execute(sql, migrations[from]);
+    snprintf(stamp, sizeof stamp, "PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
+             application, to);
+    sql_execute(sql, stamp);
+}
+
 sqlite3_stmt *sql_prepare(Sql *sql, const char *text)
 {
     sqlite3_stmt *statement = NULL;
