@@ -57,11 +57,6 @@ static bool term_matches(const char *start, const char *end, const DeviceConfig 
                            (slice_is(key, "model") && fits(value, device->profile->model->name)));
 }
 
-bool selection_is_pattern(const char *selection)
-{
-    return strpbrk(selection, "*=,") != NULL;
-}
-
 bool selection_matches(const Config *config, const char *selection, const DeviceConfig *device)
 {
     if (strcmp(selection, device->name) == 0)
@@ -95,7 +90,7 @@ const DeviceConfig **selection_find(const Config *config, const char *selection,
             found[(*count)++] = &bus->devices[i];
         }
     }
-    if (!found && selection_is_pattern(selection))
+    if (!found && strpbrk(selection, "*=,"))
         error_set(error, ERROR_UNKNOWN_DEVICE, "no device matches \"%.140s\"%s", selection,
                   strchr(selection, ',') ? "; a comma means \"and\"" : "");
     else if (!found)

@@ -4,8 +4,6 @@
 
 #include "config/config.h"
 
-// Whether the text is meant as more than one name.
-bool selection_is_pattern(const char *selection);
 bool selection_matches(const Config *config, const char *selection, const DeviceConfig *device);
 // For a device that is no longer configured, and so has only its name.
 bool selection_matches_name(const Config *config, const char *selection, const char *name);

@@ -105,7 +105,7 @@ static LiveDevice **select_devices(const Commands *commands, const char *selecti
     const DeviceConfig **found = selection_find(commands->config, selection, count, error);
     if (found && commands->devices_at_work + *count > MOST_DEVICES_AT_WORK)
         error_set(error, ERROR_BUSY, "commands for too many devices are waiting");
-    LiveDevice **devices = error->code ? NULL : xcalloc(*count, sizeof(LiveDevice *));
+    LiveDevice **devices = !found || error->code ? NULL : xcalloc(*count, sizeof(LiveDevice *));
     for (size_t i = 0; devices && i < *count; i++)
         devices[i] = table_get(commands->devices, found[i]->name);
     free((void *)found);
@@ -119,7 +119,7 @@ static void start(Commands *commands, const Order *order, const Command *command
     size_t count = 0;
     LiveDevice **selected =
         order->device ? NULL : select_devices(commands, command->selection, &count, &error);
-    if (error.code) {
+    if (!order->device && !selected) {
         refuse(commands, command->id, &error, reply_to);
         return;
     }

@@ -105,36 +105,36 @@ void series_finish(Series *series, const Perusal *perusal)
         end_alarm(series, perusal, series->stated_through);
 }
 
-// NULL if the moment is in none.
-static Cell *cell_at(const Series *series, const Perusal *perusal, Micros at)
+// The period that holds the moment, or SIZE_MAX.
+static size_t period_of(const Perusal *perusal, Micros at)
 {
     const Query *query = perusal->query;
-    return at >= perusal->from && at < query->whole.until
-               ? &series->cells[query_period_at(query, at)]
-               : NULL;
+    return at >= perusal->from && at < query->whole.until ? query_period_at(query, at) : SIZE_MAX;
 }
 
 static void take_parts(Series *series, const Perusal *perusal, const Mark *mark)
 {
-    Cell *cell = cell_at(series, perusal, mark->at);
+    size_t period = period_of(perusal, mark->at);
     series->counts = true;
-    if (cell)
-        decimal_add(cell->count, mark->number, &cell->count);
-    if (cell && mark->kind == ENTRY_UNSEEN_PARTS)
+    if (period == SIZE_MAX)
+        return;
+    Cell *cell = &series->cells[period];
+    decimal_add(cell->count, mark->number, &cell->count);
+    if (mark->kind == ENTRY_UNSEEN_PARTS)
         decimal_add(cell->unseen_count, mark->number, &cell->unseen_count);
 }
 
 static void take_alarm(Series *series, const Perusal *perusal, const Mark *mark)
 {
-    Cell *cell = cell_at(series, perusal, mark->at);
-    if (cell && mark->kind == ENTRY_ALARM)
-        cell->alarms++;
+    size_t period = period_of(perusal, mark->at);
+    if (period != SIZE_MAX && mark->kind == ENTRY_ALARM)
+        series->cells[period].alarms++;
     if (mark->kind == ENTRY_ALARM)
         series->alarm_added_through = 0;
     // The published duration may differ from that between the stamps by a rounding or a step of the
     // clock. It is taken where it changes no earlier period.
-    if (!series->in_alarm || (mark->kind == ENTRY_CLEAR && cell &&
-                              cell == cell_at(series, perusal, series->alarm_since)))
+    if (!series->in_alarm || (mark->kind == ENTRY_CLEAR && period != SIZE_MAX &&
+                              period == period_of(perusal, series->alarm_since)))
         series->alarm_since =
             mark->at - (Micros)MIN(mark->number.digits, NEVER / MILLISECOND) * MILLISECOND;
     if (!series->in_alarm)

@@ -53,13 +53,17 @@ static void measure_gap(Alarm *alarm, Micros period, Evidence *evidence)
     alarm->in_sight = true;
 }
 
+// One whose condition is still met comes before one that only waits for its clear_delay.
 static Judge *find_owner(const Alarm *alarm, AlarmRules rules)
 {
-    Judge *owner = NULL;
-    for (size_t i = 0; i < rules.count; i++)
-        if (verdict_same(&alarm->judges[i].settled, &alarm->open) && (!owner || owner->is_pending))
-            owner = &alarm->judges[i];
-    return owner;
+    Judge *waiting = NULL;
+    for (Judge *judge = alarm->judges; judge < alarm->judges + rules.count; judge++) {
+        if (verdict_same(&judge->settled, &alarm->open) && !judge->is_pending)
+            return judge;
+        if (verdict_same(&judge->settled, &alarm->open))
+            waiting = judge;
+    }
+    return waiting;
 }
 
 // After a start, or a change of the rules, an open alarm goes to each rule that would keep it open.
@@ -110,6 +114,8 @@ AlarmNews alarm_take(Alarm *alarm, const Point *point, const Reading *reading, c
 {
     AlarmRules rules = alarm_rules(point);
     AlarmNews news = {0};
+    if (!alarm->judges)
+        return news;
     Evidence evidence = {point, reading->value, .at = at};
     // A strap in a state that nobody knows cannot be taken as safe.
     if (reading->unknown_code && point_has_own_alarms(point))

@@ -101,8 +101,6 @@ static void watch_alarm(State *state, const Point *point, const Reading *reading
 {
     Alarm *alarm = &state->values[point - state->points].memory->alarm;
     const Point *total = state_total_point(state, point);
-    if (!alarm->judges)
-        return;
     AlarmNews news = alarm_take(alarm, point, reading,
                                 total == point ? NULL : &state->values[total - state->points].value,
                                 period_of(state, point), at);
