@@ -90,6 +90,8 @@ static bool divide(Query *query, Division division, Error *error)
     Period *whole = &query->whole;
     ShiftSpan shift = {.to = -NEVER};
     *whole = period_of(query, whole->from, whole->to, &shift);
+    if (query->kind == QUERY_TIMELINE && whole->until - whole->from > 32 * DAY)
+        return TOO_MUCH(error, "32 days for a timeline");
     Micros from = whole->from;
     do {
         if (query->period_count == MAX_PERIODS)

@@ -100,9 +100,9 @@ static void add_kind(const TallyDevice *device, const Series *series, Buffer *ou
 static void add_hours(const Query *query, Buffer *out)
 {
     const HistoryConfig *config = &query->config->history;
-    Micros end = MIN(query->whole.until, query->whole.to + 2 * DAY);
     json_begin_array(out, "hours");
-    for (Micros at = query->whole.from; at < end; at = calendar_next(config, BY_HOUR, at)) {
+    for (Micros at = query->whole.from; at < query->whole.until;
+         at = calendar_next(config, BY_HOUR, at)) {
         json_begin(out, NULL);
         json_timestamp(out, "from", at);
         json_duration(out, "offset", zone_to_local(config->zone, at) - at);

@@ -64,6 +64,7 @@ def test_the_api_gives_what_the_tools_give(rig, night):
     ]:
         answer = get(f"/api/report?{query}")
         assert answer[0] == status and words in answer[1]["error"]["message"]
+    assert get("/api/timeline?from=1970-01-02&to=9999-01-01")[0] == 400
 
 
 def test_many_questions_at_once_outlast_a_reload_and_a_stop(rig, night):
