@@ -253,6 +253,14 @@ void poll_unanswered(Device *device, const char *reason, bool cut_short, Micros 
         end_round(device, ROUND_EARLY, MIN(MAX(poll->grid, now), now + SECOND), now);
 }
 
+void poll_ask_for(Device *device, size_t point)
+{
+    Poll *poll = &device->poll;
+    for (size_t i = 0; poll->slots && i < poll->read_count; i++)
+        if (place_within(&device->points[point].read, &poll->reads[i]) >= 0)
+            poll->slots[i].asked = true;
+}
+
 void poll_soon(Device *device, Micros now)
 {
     Poll *poll = &device->poll;

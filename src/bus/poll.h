@@ -20,6 +20,8 @@ void poll_note_pace(Device *device, Micros delay, Micros now);
 void poll_goes_on(Device *device, Micros now);
 void poll_answered(Device *device, const Incoming *frame, Micros now);
 void poll_unanswered(Device *device, const char *reason, bool cut_short, Micros now);
+// The point is read by the next round that is planned, whatever its own period.
+void poll_ask_for(Device *device, size_t point);
 // Brings the next round forward without moving the later ones.
 void poll_soon(Device *device, Micros now);
 // The device has shown that it is alive. If that may have been a `late` reply, its next poll is

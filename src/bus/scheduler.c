@@ -37,6 +37,8 @@ static void finish_job(Scheduler *scheduler, Job **link, Micros now)
     Job *job = *link;
     *link = job->next;
     scheduler->job_count--;
+    for (size_t i = 0; job->wrote && i < job->item_count; i++)
+        poll_ask_for(job->device, job->items[i].point);
     if (job->wrote && !job->device->poll.dead && !job->device->poll.in_round)
         poll_soon(job->device, now); // so that the state shows the change
     job->finished(job);

@@ -37,7 +37,8 @@ void timetable_choose(Slot *slots, size_t count, RoundKind kind, Micros at)
     for (size_t i = 0; i < count; i++)
         shortest = MIN(shortest, slots[i].period);
     for (Slot *slot = slots; slot < slots + count; slot++) {
-        slot->wanted = slot->due <= at || (kind != ROUND_ON_TIME && slot->period == shortest) ||
+        slot->wanted = slot->due <= at || slot->asked ||
+                       (kind != ROUND_ON_TIME && slot->period == shortest) ||
                        (kind == ROUND_SETTLING && slot->counts);
         scaled |= slot->wanted && slot->scaled;
     }
@@ -47,6 +48,7 @@ void timetable_choose(Slot *slots, size_t count, RoundKind kind, Micros at)
 
 void timetable_done(Slot *slot, bool failed, Micros now)
 {
+    slot->asked = false;
     if (now < slot->due)
         return;
     Micros period = failed ? MIN(slot->period, AFTER_A_FAILURE) : slot->period;

@@ -1,7 +1,7 @@
 // Which of a device's reads a round takes, when its points have periods of their own.
 //
-// Each read stays on a grid of its period. A round takes the reads that are due when it is, and
-// with any read of a scaled point, those of the exponents.
+// Each read stays on a grid of its period. A round takes the reads that are due when it is or have
+// been asked for, and with any read of a scaled point, those of the exponents.
 #pragma once
 
 #include "model/profile.h"
@@ -9,6 +9,7 @@
 typedef struct {
     Micros period, due;
     bool wanted; // by the round that is under way, or is next
+    bool asked;  // for, ahead of its time
     bool counts, scaled, gives_exponent;
 } Slot;
 

@@ -175,6 +175,9 @@ static void end_delays(LiveDevice *live, Moment now)
 {
     const Poll *poll = &live->device->poll;
     if (state_alarms_due(&live->state) <= now.monotonic) {
+        for (size_t i = 0; i < live->state.config->profile->point_count; i++)
+            if (state_alarm_due(&live->state, i) <= now.monotonic)
+                poll_ask_for(live->device, i);
         if (poll->due == NEVER)
             state_judge_again(&live->state, now);
         else if (!poll->in_round && !poll->dead && !poll->silent)

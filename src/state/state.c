@@ -135,12 +135,17 @@ unsigned state_count_alarms(const State *state)
     return count;
 }
 
+Micros state_alarm_due(const State *state, size_t index)
+{
+    const Point *point = &state->points[index];
+    return point->alarm ? alarm_due(&state->values[index].memory->alarm, point) : NEVER;
+}
+
 Micros state_alarms_due(const State *state)
 {
     Micros due = NEVER;
     for (size_t i = 0; i < state->config->profile->point_count; i++)
-        if (state->points[i].alarm)
-            due = MIN(due, alarm_due(&state->values[i].memory->alarm, &state->points[i]));
+        due = MIN(due, state_alarm_due(state, i));
     return due;
 }
 

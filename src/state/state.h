@@ -92,6 +92,7 @@ void state_emit(State *state, Event event);
 bool state_in_alarm(const State *state, size_t index);
 unsigned state_count_alarms(const State *state);
 // When a reading would end the delay of an alarm, by the monotonic clock; or NEVER.
+Micros state_alarm_due(const State *state, size_t index);
 Micros state_alarms_due(const State *state);
 // For a device that reports each change by itself: what it last said still holds.
 void state_judge_again(State *state, Moment now);

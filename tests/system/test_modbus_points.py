@@ -150,6 +150,21 @@ def test_points_with_periods_of_their_own(rig):
     mqtt.values("m", slow=8)
 
 
+def test_the_end_of_a_delay_reads_a_slow_point_once_more(rig):
+    slow = "slow: {holding: 100, poll: 1h, alarm: {above: 5, delay: 300ms}}, slower: {holding: 150, poll: 2h}"
+    mqtt = run(rig, "usual: {holding: 0}, " + slow, "holding.100 7", poll="10min")
+    mqtt.await_events("m", 1, "alarm")
+    assert [first for first, _ in reads(rig)] == [0, 100, 150, 0, 100]
+
+
+def test_a_slow_point_that_is_held_is_seen_to_hold_after_one_write(rig):
+    slow = "slow: {holding: 100, poll: 1h, scale_from: e, writable: true}, e: {holding: 150, type: int16}"
+    mqtt = run(rig, "usual: {holding: 0}, " + slow, "holding.150 1", more="settings: {slow: 70},")
+    mqtt.values("m", slow=70)
+    rig.sim.await_more("m", 30)
+    assert rig.sim.get("m", "writes") == 1 and holding(rig, 100) == [7]
+
+
 def test_one_polled_point_of_a_device_that_is_never_polled(rig):
     mqtt = run(rig, "other: {holding: 0}, watched: {holding: 9, poll: 20ms}", poll="never")
     rig.sim("set m holding.9 3")
