@@ -24,10 +24,7 @@ static void add_place(Columns *table, const Place *place, Family family)
 static void add_point(Columns *table, const DeviceConfig *device, const Point *point)
 {
     Family family = device->station.driver->family;
-    Micros period = device->poll;
-    for (size_t i = 0; device->profile->periods && i < device->profile->read_count; i++)
-        if (place_within(&point->read, &device->profile->reads[i]) >= 0)
-            period = device->profile->periods[i];
+    Micros period = config_point_period(device, point);
     columns_add(table, "  %s", point->name);
     add_place(table, &point->read, family);
     add_place(table, &point->write, family);

@@ -159,3 +159,12 @@ const DeviceConfig *config_find_device(const Config *config, const char *name, E
     nearest_suggest(&nearest, error);
     return NULL;
 }
+
+Micros config_point_period(const DeviceConfig *device, const Point *point)
+{
+    const Profile *profile = device->profile;
+    for (size_t i = 0; profile->periods && i < profile->read_count; i++)
+        if (place_within(&point->read, &profile->reads[i]) >= 0)
+            return profile->periods[i];
+    return device->poll;
+}

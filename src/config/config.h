@@ -163,6 +163,9 @@ void config_release(Config *config);
 // Fails with ERROR_UNKNOWN_DEVICE, naming the nearest.
 const DeviceConfig *config_find_device(const Config *config, const char *name, Error *error);
 
+// How often the point is read, if it is polled.
+Micros config_point_period(const DeviceConfig *device, const Point *point);
+
 static inline const Point *point_at(PointRef reference)
 {
     return &reference.device->profile->points[reference.point];

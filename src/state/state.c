@@ -88,22 +88,13 @@ void state_lost(State *state, const char *reason, bool announce, Moment now)
     }
 }
 
-static Micros period_of(const State *state, const Point *point)
-{
-    const Profile *profile = state->config->profile;
-    for (size_t i = 0; profile->periods && i < profile->read_count; i++)
-        if (place_within(&point->read, &profile->reads[i]) >= 0)
-            return profile->periods[i];
-    return state->config->poll;
-}
-
 static void watch_alarm(State *state, const Point *point, const Reading *reading, Moment at)
 {
     Alarm *alarm = &state->values[point - state->points].memory->alarm;
     const Point *total = state_total_point(state, point);
     AlarmNews news = alarm_take(alarm, point, reading,
                                 total == point ? NULL : &state->values[total - state->points].value,
-                                period_of(state, point), at);
+                                config_point_period(state->config, point), at);
     if (news.cleared)
         state_emit(state, (Event){.type = "clear",
                                   .at = news.clear.since.wall,
