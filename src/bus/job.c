@@ -283,7 +283,7 @@ static void fail_read(Job *job, ErrorCode code, const char *cause)
 {
     if (!job->error.code && !(job->survey && job->heard))
         error_set(&job->error, code, "cannot read %s: %s", frame_lead(job)->name, cause);
-    if (job->heard)
+    if (job->heard || job->reads_on)
         take_read(job, &frame_lead(job)->read.block, NULL, cause);
     else
         stop(job);

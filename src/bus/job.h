@@ -39,6 +39,7 @@ typedef struct Job {
     bool writes, permanent;
     bool goes_first; // ahead of the jobs that wait, however many they are
     bool survey;     // reads whatever can be read: only a silent device is an error
+    bool reads_on;   // after a first read that is not answered, too
     Micros deadline;
     Micros apply_time; // how long the device may take to show what was written
     JobItem *items;

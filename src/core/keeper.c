@@ -154,6 +154,7 @@ static void submit(Keeper *keeper, bool writes, Micros now)
     *job = (Job){.device = keeper->live->device,
                  .writes = writes,
                  .goes_first = keeper->rule != NULL,
+                 .reads_on = true,
                  .deadline = now + (keeper->rule ? RULE_JOB_TIME : JOB_TIME),
                  .apply_time = APPLY_TIME,
                  .finished = on_finished};

@@ -53,6 +53,21 @@ def test_a_setting_that_changes_by_itself_is_found(rig):
     wait_for(lambda: rig.sim.get("m1", "upper_limit") == 1000, patience=90, pause=0.2)
 
 
+def start_with_the_radio_off(rig, settings):
+    """The monitor then does not answer for its rf_channel."""
+    link = rig.line("tcp", "m1 sp-jd01c 1")
+    rig.sim("set m1 radio 0")
+    monitor = f"name: mat-1, model: sp-jd01c, address: 1, access: admin, settings: {settings}"
+    return rig.run((link + ", timeout: 100ms", monitor))
+
+
+def test_one_that_is_never_answered_holds_up_no_other(rig):
+    mqtt = start_with_the_radio_off(rig, "{rf_channel: 3, upper_limit: 10}")
+    assert restored(mqtt, 1) == [("upper_limit", 10, 35)]
+    (problem,) = rig.overview()["not_held"]
+    assert problem["point"] == "rf_channel" and "timeout" in problem["error"]
+
+
 def test_one_that_is_not_kept_is_reported_and_not_written_for_ever(rig):
     port = free_port()
     mqtt = start(rig, "set m1 ignore_writes 1", "set m1 mode 2", top=f"http: {{listen: {port}}}")
