@@ -106,7 +106,8 @@ static void take_write(Keeper *keeper, const JobItem *item)
         see(keeper, hold, &item->result);
     else if (job->wrote && job->error.code != ERROR_DEVICE)
         hold_lose_sight(hold);
-    if (failed || !read_back)
+    // One setting may change others, or make them readable.
+    if (failed || !read_back || hold->is_setting)
         keeper->read_at = MIN(keeper->read_at, hold->write_at);
 }
 

@@ -68,6 +68,11 @@ def test_one_that_is_never_answered_holds_up_no_other(rig):
     assert problem["point"] == "rf_channel" and "timeout" in problem["error"]
 
 
+def test_a_write_is_followed_by_a_look_at_the_other_settings(rig):
+    mqtt = start_with_the_radio_off(rig, "{rf_channel: 3, radio: rf433}")
+    assert restored(mqtt, 2) == [("radio", "rf433", "off"), ("rf_channel", 3, 7)]
+
+
 def test_one_that_is_not_kept_is_reported_and_not_written_for_ever(rig):
     port = free_port()
     mqtt = start(rig, "set m1 ignore_writes 1", "set m1 mode 2", top=f"http: {{listen: {port}}}")
