@@ -52,10 +52,15 @@ static void print_title(const Query *query, const Period *period)
     columns_print(&title);
 }
 
-// Rounded up, so that nothing but none shows as none.
+// Nothing but none shows as none.
+static int64_t whole_seconds(Micros time)
+{
+    return MAX((time + SECOND / 2) / SECOND, time > 0);
+}
+
 static void add_time(Columns *table, Micros time)
 {
-    columns_add_duration(table, "", clock_seconds(time + SECOND - 1));
+    columns_add_duration(table, "", (double)whole_seconds(time));
 }
 
 static void add_alarms(Columns *table, const Series *series, size_t period)
@@ -76,7 +81,7 @@ static void add_states(Columns *table, const Series *series, size_t period)
     Buffer states = {0};
     for (size_t i = 0; i < series->state_count; i++) {
         const StateTimes *state = &series->states[i];
-        int64_t seconds = (state->times[period] + SECOND - 1) / SECOND;
+        int64_t seconds = whole_seconds(state->times[period]);
         if (seconds && series_lists(state))
             buffer_printf(&states, "%s%s %" PRId64 ":%02d:%02d", states.length ? ", " : "",
                           state->name, seconds / 3600, (int)(seconds / 60 % 60),

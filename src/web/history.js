@@ -16,9 +16,13 @@ const offsetAt = (time) => (shown.hours.findLast(({ from }) => Date.parse(from) 
 const local = (time) => new Date(time + offsetAt(time) * 1000).toISOString().slice(0, 19).replace("T", " ");
 const localHour = (stamp) => local(Date.parse(stamp)).slice(11, 16);
 const dayAfter = (date, days) => new Date(Date.parse(date) + days * 86400000).toISOString().slice(0, 10);
-// Rounded up, so that nothing but none shows as none.
-const formatTime = (seconds) => (seconds ? `${Math.ceil(seconds) < 3600 ? "0:" : ""}${formatAge(Math.ceil(seconds))}` : "–");
 const sum = (numbers) => numbers.reduce((total, number) => total + Number(number), 0);
+
+// Nothing but none shows as none.
+function formatTime(seconds) {
+  const whole = Math.max(Math.round(seconds), 1);
+  return seconds ? `${whole < 3600 ? "0:" : ""}${formatAge(whole)}` : "–";
+}
 
 function zoneName() {
   const minutes = shown.hours[0].offset / 60;
