@@ -63,7 +63,7 @@ bool frame_fill(Job *job)
             continue;
         if (point->flags & POINT_ABSENT)
             error_set(&job->error, ERROR_UNKNOWN_POINT, "the device has no %s", point->name);
-        else if (point->write.offset + point->size > job->size)
+        else if (point_is_writable(point) && point->write.offset + point->size > job->size)
             error_set(&job->error, ERROR_DEVICE, "this device's frame has no room for %s",
                       point->name);
         else if (writes_check(job->device->config, point, &job->items[i].wanted, &job->error))

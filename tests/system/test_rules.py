@@ -159,6 +159,15 @@ def test_it_backs_off_from_a_device_that_refuses(rig, buses, poll):
     assert mqtt.refusal("plc", set={"all": 0}) == "forbidden"
 
 
+def test_a_port_that_turns_out_to_be_an_input_is_named(rig, buses):
+    link = rig.line("tcp", "node sz06 00000005 protocol=sz06-hex", name="c")
+    rig.sim("set node io0_function 0", "set b1 strap1 disconnected")
+    node = "name: node, model: sz06, protocol: sz06-hex, address: '00000005'"
+    rig.run(buses[0], (link, node), top=rules(rule("{alarm: b1}", "io0", "true", "node")))
+    (problem,) = wait_for(lambda: rig.overview()["not_held"])
+    assert problem["error"] == "io0 is read-only" and rig.sim.get("node", "writes") == 0
+
+
 def rule(condition, point="do1", to="blink", device="gw", name="r"):
     return f"{{name: {name}, while: {condition}, set: {{device: {device}, point: {point}, to: {to}}}}}"
 
