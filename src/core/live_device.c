@@ -117,7 +117,7 @@ static void on_polled(Device *device)
 
 static void on_reshaped(Device *device)
 {
-    state_of(device)->changed = true;
+    state_reshaped(state_of(device));
     live_device_queue_info(device->owner);
 }
 

@@ -123,7 +123,8 @@ void tracks_restate(Tracks *tracks)
     Moment now = now_of(tracks);
     for (size_t i = 0; i < point_count(tracks); i++) {
         const Memory *memory = tracks->state->values[i].memory;
-        if (tracks->points[i].state)
+        // A report knows the other points from the configuration.
+        if (tracks->points[i].state || (memory && memory->recorded))
             note_state(tracks, i, tracks->publisher->recorder.head.since);
         if (state_in_alarm(tracks->state, i))
             note(tracks,

@@ -13,6 +13,8 @@ static void write_memory(const State *state, const Point *point, const Memory *m
         memo_write_counter(state, point, memory, out);
     if (memory->card)
         json_count(out, "card", memory->card);
+    if (memory->recorded)
+        json_bool(out, "recorded", true);
     memo_write_alarm(point, &memory->alarm, out);
     json_end(out);
 }
@@ -31,7 +33,7 @@ static void write_members(const State *state, Buffer *out)
     buffer_add(out, buffer_text(&state->unused_memories));
     for (size_t i = 0; i < state->config->profile->point_count; i++) {
         const Memory *memory = state->values[i].memory;
-        if (memory && (memory->counter.started || memory->card ||
+        if (memory && (memory->counter.started || memory->card || memory->recorded ||
                        memo_has_alarm(&state->points[i], &memory->alarm)))
             write_memory(state, &state->points[i], memory, out);
     }
@@ -85,6 +87,7 @@ static void restore_point(State *state, cJSON *saved, Moment now)
         return;
     }
     memory->card = json_member_count(saved, "card");
+    memory->recorded = cJSON_IsTrue(json_member(saved, "recorded"));
     memo_restore_counter(state, point, saved, memory);
 }
 

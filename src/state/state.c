@@ -13,7 +13,8 @@ void state_init(State *state, const DeviceConfig *config, const Point *points,
     *state = (State){.config = config, .points = points, .sink = sink, .changed = true};
     state->values = xcalloc(config->profile->point_count, sizeof *state->values);
     for (size_t i = 0; i < config->profile->point_count; i++) {
-        if (!(points[i].flags & (POINT_COUNTER | POINT_CARD)) && !alarm_possible(&points[i]))
+        if (!(points[i].flags & (POINT_COUNTER | POINT_CARD | POINT_LEARNT)) &&
+            !alarm_possible(&points[i]))
             continue;
         state->values[i].memory = xcalloc(1, sizeof(Memory));
         alarm_init(&state->values[i].memory->alarm, &points[i]);
@@ -72,6 +73,14 @@ void state_heard(State *state, Moment now)
         state->offline_announced = false;
         state_emit(state, (Event){.type = "online", .at = now.wall, .duration = -1});
     }
+}
+
+void state_reshaped(State *state)
+{
+    state->changed = true;
+    for (size_t i = 0; i < state->config->profile->point_count; i++)
+        if (state->points[i].flags & POINT_LEARNT)
+            state->values[i].memory->recorded = state_records(&state->points[i]);
 }
 
 void state_lost(State *state, const char *reason, bool announce, Moment now)

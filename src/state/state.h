@@ -38,12 +38,13 @@ typedef struct {
     Decimal carried; // of the total, from before its steps were of another size
     Alarm alarm;
     uint64_t card;
+    bool recorded; // of a learnt point: the history followed it when the device last told its kind
 } Memory;
 
 typedef struct {
     Value value;      // kept
     double published; // for the deadband
-    Memory *memory;   // only for counters, cards and alarms
+    Memory *memory;   // only for counters, cards, alarms and learnt points
 } PointState;
 
 typedef enum { PRESENCE_UNKNOWN, PRESENCE_ONLINE, PRESENCE_OFFLINE } Presence;
@@ -72,6 +73,8 @@ void state_init(State *state, const DeviceConfig *config, const Point *points,
                 const StateSink *sink);
 void state_release(State *state);
 void state_heard(State *state, Moment now);
+// A learnt point has changed its kind.
+void state_reshaped(State *state);
 // With no `announce`, the status changes and there is no event.
 void state_lost(State *state, const char *reason, bool announce, Moment now);
 void state_read(State *state, size_t index, const Reading *reading);

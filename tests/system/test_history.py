@@ -152,6 +152,25 @@ def test_a_monitor_that_is_off_and_a_point_that_is_refused_are_unmonitored(rig):
     assert (points["level"]["alarms"], points["kwh"]["count"]) == (1, 0.3)
 
 
+def test_the_ports_of_a_node_that_stays_dead_are_unmonitored(rig):
+    clock = Clock(rig, "2026-03-02T08:00:00Z")
+    link = rig.line("tcp", "node sz06 00000005 protocol=sz06-hex") + ", timeout: 100ms"
+    rig.sim("set node io0_function 0", "set node io4_function 4", "set node io5_function 5")
+    mqtt = rig.run((link, "name: node, model: sz06, protocol: sz06-hex, address: '00000005', poll: 20ms"))
+    mqtt.values("node", io0=False)
+    rig.sim("set node silent 1")
+    mqtt.online("node", False)
+    for day in ("2026-03-03", "2026-03-04"):
+        clock.set(day + "T08:00:00Z")
+        points = wait_for(lambda: periods(rig, "--from", "1h")[0]["devices"]["node"]["points"])
+        assert {name: list(found["seconds"]) for name, found in points.items()} == {
+            "io0": ["unmonitored"],
+            "io4": ["unmonitored"],
+        }
+        rig.daemon.kill()
+        rig.start().await_log("is running")
+
+
 def test_it_needs_no_broker_and_takes_in_what_a_tool_did(rig, bus):
     rig.write(bus, url=rig.own(Relay(rig.broker.port, connected=False)).url)
     rig.sim("set bench strap2 disconnected")
