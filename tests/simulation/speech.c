@@ -135,7 +135,8 @@ Packet other_masters_exchange(const FieldDevice *device)
 {
     Packet both = {0};
     add(&both, 2, (unsigned)device->address << 8 | 3);
-    add(&both, 2, chance(2) ? 0x0800 : chance(0x10000)); // the first begins like the reply
+    // The first begins like the reply. None is a register that we read, whose value is known.
+    add(&both, 2, chance(2) ? 0x0800 : 0x0400 + chance(0x10000 - 0x0400));
     add(&both, 2, 4);
     add_crc(&both, 0);
     add(&both, 3, (unsigned)device->address << 16 | 0x0308);
