@@ -45,7 +45,8 @@ function drawing(name, attributes, ...children) {
 function stateWord(point, value) {
   if (String(value) !== "true" && String(value) !== "false") return Object.hasOwn(words.states, value) ? words.states[value] : String(value);
   const truth = String(value) === "true";
-  return "closed_when" in point ? words[truth === point.closed_when ? "closed" : "open"] : words.states[truth ? "on" : "off"];
+  // In Chinese, "on" would read as "open". In English, "open" would clash with a name such as door_open.
+  return "closed_when" in point && words.closed ? words[truth === point.closed_when ? "closed" : "open"] : words.states[truth ? "on" : "off"];
 }
 
 function formatValue(point) {

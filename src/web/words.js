@@ -7,7 +7,7 @@ const WORDS = {
     connected: "connected", notConnected: "not connected", dropped: "dropped", setAside: "set aside:",
     lost: "No connection to fieldpost. What you see is old; last update:", never: "none",
     groupBy: "Group by", bus: "bus", untagged: "(none)", search: "Find a device", problems: "Only problems",
-    online: "online", offline: "offline", perMinute: "/min", thisShift: "this shift", closed: "closed", open: "open",
+    online: "online", offline: "offline", perMinute: "/min", thisShift: "this shift",
     link: "link", up: "up", down: "down", load: "load", round: "round time", ms: "ms", timeouts: "timeouts",
     damaged: "damaged frames", lastError: "last error", history: "History", notWritten: "not written",
     notHeld: "does not hold:", wanted: "should be",

@@ -41,6 +41,7 @@ def test_a_strap_fails_and_its_tile_changes(rig, port):
         assert "strap1: disconnected" in text(page, "#alarms")
         assert "away" in text(page, f"{tile} .strap.away") and "bench" in text(page, "#alarms")
         wait_for(lambda: text(page, ".counter small") not in ("", "0/min"))
+        assert "di1 off" in text(page, ".flags")
         rig.sim("set bench silent 1")
         wait_for(lambda: "offline" in text(page, f"{tile}.offline"))
         assert not text(page, f"{tile} .strap")
