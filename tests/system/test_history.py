@@ -254,7 +254,7 @@ def test_a_stepped_clock_gives_no_negative_or_doubled_time(rig, bus, step):
     found = figures(rig, "bench", "strap1", "--shift", "current")
     duration = mqtt.events("bench", "clear")[0]["duration"]
     assert found["alarms"] == 1 and found["longest_alarm"] <= duration
-    least, most = {-1.5: [duration - 1.5, duration], -600: [1.5, duration], 600: [duration] * 2}[step]
+    least, most = {-1.5: [duration - 1.5] * 2, -600: [1.5, duration], 600: [duration] * 2}[step]
     assert least - 0.4 < found["seconds"]["disconnected"] < most + 0.4
     assert figures(rig, "press", "count1", "--shift", "current")["count"] == 7
     assert recorded_events(rig) == published_events(mqtt, "bench")
