@@ -77,17 +77,17 @@ static void change_state(Series *series, const Query *query, const char *state, 
 }
 
 // It counts in the periods in which it was seen open. So a period that is over keeps its figures.
-static void end_alarm(Series *series, const Perusal *perusal, Micros at)
+static void add_sighting(Series *series, const Perusal *perusal, Sighting seen)
 {
     const Query *query = perusal->query;
-    series->in_alarm = false;
-    for (size_t i = query_period_at(query, MIN(series->alarm_seen_from, at));
-         i < query->period_count && query->periods[i].from < at; i++) {
+    Micros seen_from = MIN(seen.seen_from, seen.until);
+    for (size_t i = query_period_at(query, seen_from);
+         i < query->period_count && query->periods[i].from < seen.until; i++) {
         const Period *period = &query->periods[i];
         Cell *cell = &series->cells[i];
-        Stretch within = {MAX(series->alarm_since, MAX(period->from, perusal->from)),
-                          MIN(at, period->to)};
-        if (MIN(series->alarm_seen_from, at) > period->to || length_of(within) <= 0)
+        Stretch within = {MAX(seen.since, MAX(period->from, perusal->from)),
+                          MIN(seen.until, period->to)};
+        if (seen_from > period->to || length_of(within) <= 0)
             continue;
         cell->longest = MAX(cell->longest, length_of(within));
         cell->alarm_time += MAX(within.to - MAX(within.from, series->alarm_added_through), 0);
@@ -95,14 +95,35 @@ static void end_alarm(Series *series, const Perusal *perusal, Micros at)
         if (query->kind == QUERY_TIMELINE)
             add_alarm_span(&series->alarm_spans, within, timeline_step(query));
     }
-    series->alarm_added_through = MAX(series->alarm_added_through, at);
+    series->alarm_added_through = MAX(series->alarm_added_through, seen.until);
+}
+
+// `duration` is the published one, or NEVER if no clear was recorded.
+static void add_sightings(Series *series, const Perusal *perusal, Micros duration)
+{
+    for (size_t i = 0; i < series->sighting_count; i++) {
+        Sighting seen = series->sightings[i];
+        seen.until = MIN(seen.until, seen.since + duration);
+        add_sighting(series, perusal, seen);
+    }
+    series->sighting_count = 0;
+}
+
+static void lose_sight(Series *series, const Query *query)
+{
+    change_state(series, query, NULL, series->stated_through);
+    if (!series->in_alarm)
+        return;
+    series->in_alarm = false;
+    series->alarm.until = series->stated_through;
+    series->sightings = xgrow(series->sightings, series->sighting_count, sizeof(Sighting));
+    series->sightings[series->sighting_count++] = series->alarm;
 }
 
 void series_finish(Series *series, const Perusal *perusal)
 {
-    change_state(series, perusal->query, NULL, series->stated_through);
-    if (series->in_alarm)
-        end_alarm(series, perusal, series->stated_through);
+    lose_sight(series, perusal->query);
+    add_sightings(series, perusal, NEVER);
 }
 
 // The period that holds the moment, or SIZE_MAX.
@@ -127,6 +148,10 @@ static void take_parts(Series *series, const Perusal *perusal, const Mark *mark)
 static void take_alarm(Series *series, const Perusal *perusal, const Mark *mark)
 {
     size_t period = period_of(perusal, mark->at);
+    Micros age = (Micros)MIN(mark->number.digits, NEVER / MILLISECOND) * MILLISECOND;
+    // The clear of the one before may have come while the history was off.
+    if (mark->kind == ENTRY_ALARM || (!series->in_alarm && mark->at - age > series->alarm.until))
+        add_sightings(series, perusal, NEVER);
     if (period != SIZE_MAX && mark->kind == ENTRY_ALARM)
         series->cells[period].alarms++;
     if (mark->kind == ENTRY_ALARM)
@@ -134,20 +159,23 @@ static void take_alarm(Series *series, const Perusal *perusal, const Mark *mark)
     // The published duration may differ from that between the stamps by a rounding or a step of the
     // clock. It is taken where it changes no earlier period.
     if (!series->in_alarm || (mark->kind == ENTRY_CLEAR && period != SIZE_MAX &&
-                              period == period_of(perusal, series->alarm_since)))
-        series->alarm_since =
-            mark->at - (Micros)MIN(mark->number.digits, NEVER / MILLISECOND) * MILLISECOND;
+                              period == period_of(perusal, series->alarm.since)))
+        series->alarm.since = mark->at - age;
     if (!series->in_alarm)
-        series->alarm_seen_from = mark->at;
-    series->alarms = series->in_alarm = true;
-    if (mark->kind == ENTRY_CLEAR)
-        end_alarm(series, perusal, mark->at);
+        series->alarm.seen_from = mark->at;
+    series->alarms = true;
+    series->in_alarm = mark->kind != ENTRY_CLEAR;
+    if (series->in_alarm)
+        return;
+    series->alarm.until = mark->at;
+    add_sightings(series, perusal, age);
+    add_sighting(series, perusal, series->alarm);
 }
 
 void series_take(Series *series, const Perusal *perusal, const ReadSheet *sheet, const Mark *mark)
 {
     if (series->run != sheet->run || series->stated_through < sheet->sheet.since)
-        series_finish(series, perusal);
+        lose_sight(series, perusal->query);
     if (series->run != sheet->run)
         series->state_since = sheet->run->whole.from;
     series->run = sheet->run;
@@ -170,6 +198,7 @@ void series_release(Series *series)
         free(series->states[i].times);
     free(series->states);
     free(series->cells);
+    free(series->sightings);
     free(series->spans.items);
     free(series->alarm_spans.items);
 }

@@ -28,6 +28,11 @@ typedef struct {
     size_t count;
 } Spans;
 
+// An open alarm, as far as one run has seen it.
+typedef struct {
+    Micros since, seen_from, until;
+} Sighting;
+
 // Its names are the perusal's, and so are equal only if they are the same pointer.
 typedef struct {
     const char *name;
@@ -43,7 +48,11 @@ typedef struct {
     const char *state; // NULL for unmonitored
     Micros state_since;
     bool in_alarm;
-    Micros alarm_since, alarm_seen_from, alarm_added_through;
+    Sighting alarm;
+    // The alarm's sightings are added up only when it ends, as a delayed clear is dated back.
+    Sighting *sightings;
+    size_t sighting_count;
+    Micros alarm_added_through;
 } Series;
 
 void series_take(Series *series, const Perusal *perusal, const ReadSheet *sheet, const Mark *mark);

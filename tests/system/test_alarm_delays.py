@@ -91,6 +91,23 @@ def test_a_gap_neither_loses_nor_doubles_an_alarm_and_proves_nothing(rig, gap):
     assert changes(rig) == [("alarm", "disconnected", began), ("clear", "ok", ended)]
 
 
+@pytest.mark.parametrize("end", [signal.SIGTERM, signal.SIGKILL])
+def test_restarts_in_a_clear_delay_do_not_lengthen_the_recorded_alarm(rig, end):
+    mqtt = start(rig, "{clear_delay: 5s}")
+    ended = strap(rig, "ok", "disconnected", "ok")
+    for state in ("away", "ok"):
+        rig.sim.await_more("bench", 20)
+        rig.sim(f"set other strap1 {state}")  # the time so far is stored with its message
+        mqtt.values("other", strap1=state)
+        rig.daemon.stop(end)
+        rig.start()
+    (clear,) = mqtt.await_events("bench", 1, "clear")
+    found = figures(rig, "bench", "strap1")
+    assert clear["ts"] == ended and found["alarms"] == 1
+    for length in ("longest_alarm", "alarm_seconds"):
+        assert found[length] == pytest.approx(clear["duration"], abs=0.003)
+
+
 def test_after_a_long_gap_a_delay_starts_again(rig):
     clock = Clock(rig, "2026-03-06T17:00:00Z")
     mqtt = start(rig, "{is: away, delay: 2s}")
