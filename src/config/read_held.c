@@ -21,6 +21,11 @@ Value read_held_value(Reader *reader, const Node *node, PointRef target)
         (point->flags & (POINT_COUNTER | POINT_UNVERIFIED) || !point_is_readable(point)))
         reader_fail(reader, node, "%.140s cannot be held at a value, as it %s", point->name,
                     point_is_readable(point) ? "does not keep one" : "cannot be read");
+    else if (point->flags & POINT_REACH)
+        reader_fail(reader, node,
+                    "%.140s cannot be held at a value, as it is how we reach the device; change "
+                    "it with a command",
+                    point->name);
     else if (!reader->failed && !writes_check(target.device, point, &value, &error))
         reader_fail(reader, node, "%.380s", error.message);
     return value;

@@ -42,6 +42,7 @@ enum {
     POINT_UNSCALED = 1 << 21,   // its `exponent` is not known
     POINT_MONITORING = 1 << 22, // while its code is 0, the device watches nothing
     POINT_TURNED = 1 << 23,     // the configuration has inverted it
+    POINT_REACH = 1 << 24,      // the device answers only while it is as the configuration says
 };
 
 // A list of these ends with a NULL name. A write uses the first code that has the name.

@@ -126,3 +126,10 @@ def test_a_command_to_a_held_setting_is_forbidden(rig):
 def test_check_refuses(rig, device, words):
     rig.write(("tcp: 127.0.0.1:1", f"name: d, address: 1, model: {device}"))
     assert words in rig.cli("check", status=2).stderr
+
+
+@pytest.mark.parametrize("setting", ["address: '00000009'", "encoding: ascii"])
+def test_check_refuses_what_would_cut_a_node_off(rig, setting):
+    node = "name: d, model: sz06, protocol: sz06-hex, address: '00000005', access: admin"
+    rig.write(("tcp: 127.0.0.1:1", f"{node}, settings: {{{setting}}}"))
+    assert "how we reach" in rig.cli("check", status=2).stderr

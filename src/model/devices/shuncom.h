@@ -68,7 +68,7 @@ static const Label sleep_controls[] = {{1, "pin"}, {2, "timer"}, {0}};
 
 #define PARAMETERS \
     RAW_PARAMETER("device_info", 0x01), \
-    PARAMETER("address", 0x02, 4, .type = TYPE_HEX, .flags = POINT_ADMIN), \
+    PARAMETER("address", 0x02, 4, .type = TYPE_HEX, .flags = POINT_ADMIN | POINT_REACH), \
     PARAMETER("channel", 0x03, 1, RANGE(0, 15, POINT_ADMIN)), \
     CHOICE("tx_power", 0x04, powers, 0), \
     PARAMETER("network_id", 0x05, 2, .flags = POINT_ADMIN), \
@@ -80,7 +80,7 @@ static const Label sleep_controls[] = {{1, "pin"}, {2, "timer"}, {0}};
     CHOICE("parity", 0x11, parities, 0), \
     CHOICE("data_bits", 0x12, data_bits, POINT_NUMERIC_LABELS), \
     PARAMETER("stop_bits", 0x13, 1, RANGE(1, 2, POINT_ADMIN)), \
-    CHOICE("encoding", 0x14, encodings, 0), \
+    CHOICE("encoding", 0x14, encodings, POINT_REACH), \
     CHOICE("source_address", 0x15, source_outputs, 0), \
     CHOICE("sleep_control", 0x16, sleep_controls, 0), \
     PARAMETER("low_power_mode", 0x17, 1, RANGE(0, 9, POINT_ADMIN)), \
