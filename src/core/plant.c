@@ -92,8 +92,6 @@ static LiveBus *open_bus(Plant *plant, Config *config, const BusConfig *settings
 {
     LiveBus *bus = live_bus_open(config, settings, &plant->publisher);
     for (size_t i = 0; i < settings->device_count; i++) {
-        if (plant->buses) // a reload
-            live_device_queue_info(&bus->devices[i]);
         if (settings->devices[i].setting_count)
             keeper_add(&bus->devices[i], config, NULL);
         resume_standing(&bus->devices[i],
@@ -180,12 +178,23 @@ static void disconnect_rules(Plant *plant)
         rules_disconnect(plant->devices[i]);
 }
 
+// Rules can change while the bus of their output goes on.
+static void renew_info(Plant *plant)
+{
+    for (size_t i = 0; i < plant->device_count; i++) {
+        LiveDevice *live = plant->devices[i];
+        if (live->bus->config == plant->config || keepers_know_a_rule(live))
+            live_device_queue_info(live);
+    }
+}
+
 size_t plant_apply(Plant *plant, Config *config, Moment now)
 {
     LiveBus **buses = xcalloc(config->bus_count, sizeof(LiveBus *));
     Table wanted = {0};
     Handover handover = {0};
     size_t started = 0;
+    bool reloading = plant->buses != NULL;
     take_config(plant, config, now);
     disconnect_rules(plant);
     change_prefix(plant, config->mqtt.prefix);
@@ -207,6 +216,8 @@ size_t plant_apply(Plant *plant, Config *config, Moment now)
     }
     adopt_buses(plant, buses, config->bus_count);
     rules_connect(config, &plant->device_by_name);
+    if (reloading)
+        renew_info(plant);
     retire_leftovers(plant);
     table_free(&wanted, NULL);
     table_free(&handover.standings, free);

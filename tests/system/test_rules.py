@@ -117,6 +117,20 @@ def test_it_goes_ahead_of_waiting_commands(rig, buses):
     assert len(mqtt.all("slow/reply")) < 90
 
 
+def test_info_says_which_outputs_are_left_to_commands(rig, buses):
+    def await_writable(*expected):
+        wait_for(lambda: expected == tuple(mqtt.latest("gw/info")["points"][p]["writable"] for p in outputs))
+
+    outputs = ("do1", "do2")
+    mqtt = rig.run(*buses, top=rules(TOWER))
+    await_writable(False, True)
+    for top, expected in ((rules(TOWER.replace("do1", "do2")), (True, False)), ("", (True, True))):
+        rig.write(*buses, top=top)
+        rig.reload()
+        await_writable(*expected)
+    assert len(mqtt.all("b1/info")) == 1
+
+
 def test_a_command_to_a_ruled_output_is_forbidden(rig, buses):
     mqtt = rig.run(*buses, top=rules(TOWER))
     error = mqtt.command("gw", set={"do2": "on", "do1": "on"})["error"]

@@ -102,6 +102,8 @@ def test_a_command_to_a_held_setting_is_forbidden(rig):
     error = mqtt.command("mat-2", set={"upper_limit": 20})["error"]
     assert error["code"] == "forbidden" and str(rig.config) in error["message"]
     assert mqtt.set("mat-2", lower_limit=0.5) and mqtt.get("mat-2", "upper_limit") == {"upper_limit": 10}
+    points = mqtt.latest("mat-2/info")["points"]
+    assert points["lower_limit"]["writable"] and not points["upper_limit"]["writable"]
 
 
 @pytest.mark.parametrize(
