@@ -68,6 +68,19 @@ def test_one_that_is_never_answered_holds_up_no_other(rig):
     assert problem["point"] == "rf_channel" and "timeout" in problem["error"]
 
 
+def test_one_that_reads_as_no_data_is_reported_and_left_alone(rig):
+    link = rig.line("tcp", "m1 modbus 1")
+    rig.sim("set m1 holding.1 65535")
+    points = "{v: {holding: 0}, limit: {holding: 1, writable: true, invalid: 65535}}"
+    device = f"name: mat-1, model: modbus, address: 1, poll: 20ms, points: {points}, settings: {{limit: 10}}"
+    mqtt = rig.run((link, device))
+    (problem,) = wait_for(lambda: rig.overview()["not_held"])
+    rig.sim.await_more("m1", 20)
+    assert "no data" in problem["error"] and rig.sim.get("m1", "writes") == 0
+    rig.sim("set m1 holding.1 35")
+    assert restored(mqtt, 1) == [("limit", 10, 35)]
+
+
 def test_a_write_is_followed_by_a_look_at_the_other_settings(rig):
     mqtt = start_with_the_radio_off(rig, "{rf_channel: 3, radio: rf433}")
     assert restored(mqtt, 2) == [("radio", "rf433", "off"), ("rf_channel", 3, 7)]
