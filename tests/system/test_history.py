@@ -245,8 +245,8 @@ def test_a_stepped_clock_gives_no_negative_or_doubled_time(rig, bus, step):
     clock = Clock(rig, "2026-03-02T12:00:00Z")
     mqtt = rig.run(bus, top="timezone: UTC")
     strap(rig, "ok", "disconnected")
-    make_parts(rig, 3)
     rig.sim.await_more("bench", 100)
+    make_parts(rig, 3)  # which puts the time so far on record, by the clock before the step
     clock.step(step)
     rig.sim.await_more("bench", 100)
     make_parts(rig, 4)
