@@ -42,7 +42,8 @@ void payload_add_tags(const DeviceConfig *device, Buffer *out)
     json_end(out);
 }
 
-static void add_point_info(const Point *point, bool writable, Buffer *out)
+static void add_point_info(const Config *config, const DeviceConfig *device, const Point *point,
+                           Buffer *out)
 {
     json_begin(out, point->name);
     json_text(out, "type", point_type_name(point));
@@ -57,7 +58,9 @@ static void add_point_info(const Point *point, bool writable, Buffer *out)
         }
         json_end_array(out);
     }
-    json_bool(out, "writable", writable);
+    json_bool(out, "writable",
+              point_is_writable(point) && device->access >= access_needed(point) &&
+                  writes_check_not_held(config, device, point, &(Error){0}));
     if (point->limits && value_is_number(&point->limits->min))
         json_value(out, "min", &point->limits->min);
     if (point->limits && value_is_number(&point->limits->max))
@@ -66,7 +69,7 @@ static void add_point_info(const Point *point, bool writable, Buffer *out)
     json_end(out);
 }
 
-void payload_info(const State *state, IsHeld is_held, Buffer *out)
+void payload_info(const State *state, const Config *config, Buffer *out)
 {
     const DeviceConfig *device = state->config;
     const Driver *driver = device->station.driver;
@@ -79,12 +82,9 @@ void payload_info(const State *state, IsHeld is_held, Buffer *out)
     json_text(out, "bus", device->bus->name);
     payload_add_tags(device, out);
     json_begin(out, "points");
-    for (size_t i = 0; i < device->profile->point_count; i++) {
-        const Point *point = &state->points[i];
-        bool allowed = point_is_writable(point) && device->access >= access_needed(point);
-        if (!(point->flags & POINT_ABSENT))
-            add_point_info(point, allowed && !is_held(state, point), out);
-    }
+    for (size_t i = 0; i < device->profile->point_count; i++)
+        if (!(state->points[i].flags & POINT_ABSENT))
+            add_point_info(config, device, &state->points[i], out);
     json_end(out);
     json_end(out);
 }

@@ -7,9 +7,8 @@
 // `dropped` is NULL for the message that says we are offline.
 Message *payload_node_status(const char *prefix, const Dropped *dropped);
 void payload_status(const State *state, Buffer *out);
-// Whether a rule or the settings keep commands from the point.
-typedef bool (*IsHeld)(const State *state, const Point *point);
-void payload_info(const State *state, IsHeld is_held, Buffer *out);
+// `config` is the current one, which has the rules.
+void payload_info(const State *state, const Config *config, Buffer *out);
 void payload_state(const State *state, Buffer *out);
 void payload_event(const State *state, const Event *event, Buffer *out);
 // The shift ends at the state's `shifts_through`.

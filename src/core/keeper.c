@@ -220,15 +220,6 @@ const char *keeper_problem(const Keeper *keeper, const Hold *hold)
     return known ? hold_problem(hold) : NULL;
 }
 
-bool keepers_hold(const LiveDevice *live, const Point *point)
-{
-    for (const Keeper *keeper = live->keepers; keeper; keeper = keeper->next)
-        for (size_t i = 0; !keeper->retired && i < keeper->hold_count; i++)
-            if (point_writes_overlap(point_of(keeper, &keeper->holds[i]), point))
-                return true;
-    return false;
-}
-
 bool keepers_know_a_rule(const LiveDevice *live)
 {
     for (const Keeper *keeper = live->keepers; keeper; keeper = keeper->next)

@@ -27,7 +27,6 @@ Keeper *keeper_add(LiveDevice *live, Config *config, const Rule *rule);
 const char *keeper_problem(const Keeper *keeper, const Hold *hold);
 
 // These are for all of a device's keepers.
-bool keepers_hold(const LiveDevice *live, const Point *point);
 // Whether a rule sets one of its outputs, or did until the reload in hand.
 bool keepers_know_a_rule(const LiveDevice *live);
 unsigned keepers_count_problems(const LiveDevice *live);

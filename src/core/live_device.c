@@ -251,15 +251,10 @@ void live_device_complete_totals(const LiveDevice *live, Job *job)
     }
 }
 
-static bool is_held(const State *state, const Point *point)
-{
-    return keepers_hold((const LiveDevice *)state, point);
-}
-
 static const Buffer *info_of(LiveDevice *live)
 {
     Buffer *payload = publisher_blank_payload(live->publisher);
-    payload_info(&live->state, is_held, payload);
+    payload_info(&live->state, live->publisher->config, payload);
     return payload;
 }
 

@@ -167,7 +167,7 @@ static void take_config(Plant *plant, Config *config, Moment now)
     config_hold(config);
     config_release(plant->config);
     plant->config = config;
-    plant->commands.config = config;
+    plant->commands.config = plant->publisher.config = config;
     plant->world.now = now;
     recorder_configure(&plant->publisher.recorder, &config->history, now);
 }

@@ -9,6 +9,7 @@
 
 typedef struct {
     World *world;
+    const Config *config; // the current one
     char *prefix;
     int64_t last_id;
     Table memos; // of devices that are not live: name to allocated text
